@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.25)
+project(alst VERSION 0.1.0 LANGUAGES C CXX)
+
+option(ALST_BUILD_TESTS "Build the tests and benchmarks" OFF)
+option(ALST_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
+
+include(cmake/Toolchain.cmake)
+
+add_subdirectory(support)
+add_subdirectory(core)
+foreach(part proto server client lab)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
+    add_subdirectory(${part})
+  endif()
+endforeach()
+
+if(ALST_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "core/model/job.h"
+#include "core/model/run_context.h"
+#include "core/model/separation.h"
+
+namespace alst {
+
+// What a caller should tell the user once a job has finished. summary.json has the rest.
+struct JobOutcome {
+  std::vector<std::string> files;  // names within the output folder
+  Estimates estimates;
+  std::vector<std::string> model_choices;
+  GoodnessOfFit fit;
+  Convergence convergence;
+  std::vector<std::string> warnings;
+};
+
+// Reads, calibrates, separates and writes into `folder`, which must exist and be empty.
+// Throws InputError for bad input and Interrupted when asked to stop.
+JobOutcome run_job(const Job& job, const std::filesystem::path& folder, const RunContext& context);
+
+// What was understood of a job's files, from their headers alone.
+struct Inspection {
+  struct Fact {
+    std::string name;    // such as "frequency"
+    std::string value;   // such as "143 GHz"
+    std::string origin;  // such as "header card FREQ"
+  };
+  struct Input {
+    std::string name;
+    std::vector<Fact> facts;
+    std::string problem;  // why a job would refuse this input; empty if it would not
+  };
+  std::vector<Input> inputs;
+  std::vector<std::string> problems;  // those that concern no one input
+  std::vector<std::string> warnings;
+  std::uint64_t memory_bytes = 0;  // an estimate, from above, of the job's peak
+};
+
+Inspection inspect_job(const Job& job);
+
+}  // namespace alst

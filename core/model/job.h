@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/model/options.h"
+
+namespace alst {
+
+struct InputFile {
+  std::filesystem::path path;  // where the bytes are
+  std::string name;            // what the user calls it: for messages and records, never opened
+  std::string sha256;          // hexadecimal
+};
+
+// One row of the channel table. What is set overrides the file's header.
+struct ChannelInput {
+  InputFile file;
+  std::string hdu;           // a name, or a number from 0; empty: the first that holds a map
+  std::string column;        // of a HEALPix table: a name, or a number from 1
+  std::optional<int> plane;  // of a cube, from 1; unset: every plane of a frequency cube
+  std::optional<double> freq_ghz;
+  std::string unit;
+  std::string instrument;              // "planck", "wmap", "none", or empty to ask the header
+  std::optional<double> noise;         // white rms for each pixel, in the map's unit
+  std::optional<InputFile> noise_map;  // of rms, in the map's unit unless it states its own
+  std::optional<InputFile> variance_map;
+  std::optional<double> sigma0;  // the noise is sigma0 / sqrt(N_OBS), in the map's unit
+  std::optional<double> fwhm_arcmin;
+  std::optional<InputFile> beam;  // a table of b_l
+  std::optional<InputFile> bandpass;
+};
+
+// A flat patch to cut from HEALPix maps, in their own coordinates.
+struct PatchRequest {
+  double longitude_degrees = 0;
+  double latitude_degrees = 0;
+  double size_degrees = 0;
+  std::optional<double> pixel_arcmin;  // by default the maps' own
+};
+
+// Bounds on what a job's files may declare. Checked before memory is spent.
+struct InputLimits {
+  std::uint64_t max_inflated_bytes = std::uint64_t{16} << 30;
+  std::uint64_t max_pixels = std::uint64_t{12} * 4096 * 4096;
+  int max_channels = 64;
+};
+
+// Everything that decides a job's result.
+struct Job {
+  std::vector<ChannelInput> channels;
+  std::optional<InputFile> mask;  // 1 keeps a pixel
+  std::optional<InputFile> mixing;
+  std::optional<PatchRequest> patch;
+  Options options;
+  InputLimits limits;
+};
+
+}  // namespace alst

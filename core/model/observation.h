@@ -1,0 +1,83 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/model/grid.h"
+#include "core/model/matrix.h"
+
+namespace alst {
+
+// A channel's response in frequency, as a quadrature rule: emission whose Rayleigh-Jeans
+// temperature is T(f) uK_RJ shows in the map as the sum of weight * T(ghz), in uK_CMB.
+struct Band {
+  struct Node {
+    double ghz = 0;
+    double weight = 0;
+  };
+  double centre_ghz = 0;
+  std::vector<Node> nodes;  // a few dozen at most: the fit sums over them often
+};
+
+// A round beam: a Gaussian, or a table of b_l. The default is no smoothing.
+struct Beam {
+  double fwhm_arcmin = 0;        // with a table, that of the Gaussian nearest to it
+  std::vector<double> transfer;  // b_l from l = 0, where it is 1; zero past the end
+
+  double at(double multipole) const {
+    if (transfer.empty()) {
+      const double phase = multipole * sigma_radians();
+      return std::exp(-0.5 * phase * phase);
+    }
+    const auto below = static_cast<std::size_t>(multipole);
+    if (below + 1 >= transfer.size()) return 0;
+    return std::lerp(transfer[below], transfer[below + 1], multipole - std::floor(multipole));
+  }
+  double sigma_radians() const {
+    return fwhm_arcmin * kRadiansPerArcmin / std::sqrt(8 * std::numbers::ln2);
+  }
+  bool operator==(const Beam&) const = default;
+};
+
+// One calibrated frequency map. Temperatures are in uK_CMB.
+struct Channel {
+  std::string name;  // the file as the user named it
+  Band band;
+  Beam beam;
+  Map map;  // NaN where unobserved or masked, and finite elsewhere
+
+  // White noise for each pixel. With neither, the noise is fitted.
+  std::optional<double> noise_rms;
+  Map noise_rms_map;  // finite and positive wherever `map` is observed
+  // The level is a mission's typical one, not this map's: the fit may rescale it.
+  bool noise_is_nominal = false;
+
+  // A map resampled from coarser pixels holds neither sky nor noise past this multipole.
+  double max_multipole = std::numeric_limits<double>::infinity();
+
+  std::string unit = "uK_CMB";  // of the user's file; residuals are written in it
+  double uk_cmb_per_unit = 1;
+
+  bool has_noise() const { return noise_rms || !noise_rms_map.empty(); }
+};
+
+// A mixing matrix from the user: uK_CMB in each channel (row) for a unit of each component.
+struct GivenMixing {
+  std::string file_name;
+  std::vector<std::string> components;  // safe as file names
+  Matrix matrix;
+};
+
+// Everything that was observed, on one grid, in order of rising frequency.
+struct Observation {
+  Grid grid;
+  std::vector<Channel> channels;
+  std::optional<GivenMixing> mixing;
+  std::vector<std::string> warnings;
+};
+
+}  // namespace alst

@@ -1,0 +1,91 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/model/estimates.h"
+#include "core/model/grid.h"
+
+namespace alst {
+
+// A band of a component's angular power spectrum, C_l in its unit squared times steradians.
+struct BandPower {
+  double multipole_low = 0;
+  double multipole_high = 0;
+  double mean = 0;
+  double lower = 0;  // the central 68% of the draws
+  double upper = 0;
+};
+
+struct Component {
+  std::string name;          // also its file's stem
+  std::string unit;          // empty for a column of the user's mixing matrix
+  double reference_ghz = 0;  // zero where the unit needs none
+  Map mean;
+  Map stddev;
+  std::vector<Map> samples;
+  std::vector<BandPower> spectrum;
+};
+
+// A spectral parameter that varies over the sky.
+struct ParameterMap {
+  std::string name;
+  std::string unit;
+  Map mean;
+  Map stddev;
+};
+
+struct Convergence {
+  enum class Outcome { kConverged, kNotConverged, kNotApplicable };
+  // The worst of a group of traced quantities: "parameters", "band_powers" or "pixels".
+  struct Group {
+    std::string name;
+    int count = 0;
+    double max_r_hat = 0;
+    double min_effective_samples = 0;
+    double median_effective_samples = 0;
+  };
+  Outcome outcome = Outcome::kNotApplicable;
+  int chains = 0;
+  int burn_in = 0;
+  int draws = 0;  // kept in each chain
+  std::vector<Group> groups;
+};
+
+struct ChannelFit {
+  double noise_rms = 0;  // uK_CMB for each pixel, as the model used it
+  bool noise_fitted = false;
+  double zero_level = 0;  // uK_CMB, removed because components have none
+  double chi_square = 0;  // mean of (residual / noise)^2 over the observed pixels
+};
+
+struct GoodnessOfFit {
+  double chi_square = 0;         // of the posterior mean's residuals, for each datum
+  double spectral_deviance = 0;  // of the cross-spectra, for each degree of freedom; 1 is good
+  bool acceptable = true;        // if not, a warning says why
+  std::vector<ChannelFit> channels;
+};
+
+struct Timing {
+  std::string stage;
+  double seconds = 0;
+};
+
+// The answer to a job, on the observation's grid.
+struct Separation {
+  std::vector<Component> components;
+  double fwhm_arcmin = 0;      // of the components; zero if the inputs state no beam
+  std::vector<Map> residuals;  // data less model for each channel, uK_CMB, NaN where unobserved
+  Map chi_square;              // sum over the observed channels of (residual / noise)^2
+  std::vector<ParameterMap> parameter_maps;
+
+  Estimates estimates;
+  Matrix mixing_error;
+  std::vector<std::string> model_choices;  // what was added to the laws, or done to the data
+  GoodnessOfFit fit;
+  Convergence convergence;
+  std::vector<Timing> timings;
+  std::vector<std::string> warnings;
+};
+
+}  // namespace alst

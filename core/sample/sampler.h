@@ -1,0 +1,47 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "core/model/estimates.h"
+#include "core/model/grid.h"
+
+namespace alst {
+
+class Archive;
+
+struct StepReport {
+  double energy = 0;      // minus the log posterior, up to a constant
+  double chi_square = 0;  // for each datum
+  std::vector<PriorEstimate> priors;
+  std::optional<Matrix> mixing;  // where the method refits it
+};
+
+// One Markov chain over the sources of a flat patch. Maps come one for each source, on the
+// observation's grid and at the output's resolution.
+class Sampler {
+ public:
+  virtual ~Sampler() = default;
+
+  // Iterations count from 0 and key the random streams. Parameters move only while `adapting`.
+  virtual StepReport step(int iteration, bool adapting) = 0;
+
+  // The current draw.
+  virtual std::vector<Map> draw() = 0;
+
+  // The mean of the current draw given the rest of the chain's state, or the draw itself.
+  // Averaging these has less Monte Carlo error than averaging draws.
+  virtual const std::vector<Map>& centre() = 0;
+
+  // The variance of a draw about its centre; empty where the centre is the draw.
+  virtual std::vector<Map> variance_about_centre() { return {}; }
+
+  // C_l of the current draw, source by band, between the rising multipoles `edges`.
+  virtual Matrix band_powers(std::span<const double> edges) = 0;
+
+  // Saves or restores all that the following steps depend on.
+  virtual void persist(Archive& archive) = 0;
+};
+
+}  // namespace alst

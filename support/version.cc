@@ -1,0 +1,7 @@
+#include "support/version.h"
+
+namespace alst {
+
+std::string_view version() { return ALST_VERSION; }
+
+}  // namespace alst
