@@ -1,0 +1,171 @@
+#include "support/channel_table.h"
+
+#include <absl/strings/ascii.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+
+#include "support/error.h"
+#include "support/text.h"
+#include "support/text_table.h"
+
+namespace alst {
+namespace {
+
+using Row = TextTable::Row;
+using Columns = std::map<std::string, std::size_t>;
+
+constexpr std::array<std::string_view, 14> kColumns{
+    "file",  "hdu",       "column",       "plane",  "freq_ghz",    "unit", "instrument",
+    "noise", "noise_map", "variance_map", "sigma0", "fwhm_arcmin", "beam", "bandpass"};
+
+// The column that a heading stands for, or nothing.
+std::string column_named(std::string_view heading) {
+  static const std::map<std::string, std::string> other_names{
+      {"filename", "file"}, {"path", "file"}, {"frequencyghz", "freq_ghz"}, {"units", "unit"}};
+  const std::string simple = simplify_name(heading);
+  for (const std::string_view column : kColumns) {
+    // Unsplit rows such as "noise,map" must not pass for a heading.
+    if (simplify_name(column) == simple && heading.find_first_of(",;|\t") == heading.npos) {
+      return std::string(column);
+    }
+  }
+  const auto other = other_names.find(simple);
+  return other == other_names.end() ? "" : other->second;
+}
+
+bool is_one_of(const std::string& word, std::initializer_list<std::string_view> words) {
+  return std::ranges::find(words, word) != words.end();
+}
+
+bool is_remark_heading(const std::string& heading) {
+  return heading.starts_with('#') ||
+         is_one_of(simplify_name(heading), {"", "note", "notes", "comment", "comments", "label"});
+}
+
+const Row& find_header(const TextTable& table, const std::string& name) {
+  for (const std::vector<Row>* rows : {&table.rows(), &table.comments()}) {
+    for (const Row& row : *rows) {
+      const auto names_file = [](const std::string& cell) { return column_named(cell) == "file"; };
+      if (std::ranges::any_of(row.cells, names_file)) return row;
+    }
+  }
+  throw InputError(name, "no header row has a column named file",
+                   "Start the table with a row such as file,freq_ghz,unit");
+}
+
+Columns read_header(const TextTable& table, const Row& header) {
+  Columns columns;
+  for (std::size_t index = 0; index < header.cells.size(); ++index) {
+    const std::string& heading = header.cells[index];
+    if (is_remark_heading(heading)) continue;
+    const std::string column = column_named(heading);
+    if (column.empty()) {
+      std::string known;
+      for (const std::string_view each : kColumns) known.append(each).append(", ");
+      throw InputError(table.place(header), "the column " + in_quotes(heading) + " is not known",
+                       "Use " + known + "or notes for anything else");
+    }
+    if (!columns.emplace(column, index).second) {
+      throw InputError(table.place(header), "there are two columns for " + column, "Remove one");
+    }
+  }
+  return columns;
+}
+
+// The cells of one row, by column name.
+struct Cells {
+  const TextTable& table;
+  const Row& row;
+  const Columns& columns;
+  const std::filesystem::path& folder;
+
+  std::string text(const std::string& column) const {
+    const auto found = columns.find(column);
+    if (found == columns.end() || found->second >= row.cells.size()) return "";
+    const std::string& cell = row.cells[found->second];
+    const bool absent = is_one_of(absl::AsciiStrToLower(cell),
+                                  {"-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "null"});
+    return absent ? "" : cell;
+  }
+
+  std::optional<double> number(const std::string& column) const {
+    if (text(column).empty()) return std::nullopt;
+    return table.number(row, columns.at(column));
+  }
+
+  std::optional<TablePath> path(const std::string& column) const {
+    const std::string name = text(column);
+    if (name.empty()) return std::nullopt;
+    std::string with_slashes = name;  // a table written on Windows
+    std::ranges::replace(with_slashes, '\\', '/');
+    std::error_code ignored;
+    const bool as_written = !std::filesystem::exists(folder / with_slashes, ignored);
+    return TablePath{folder / (as_written ? name : with_slashes), name};
+  }
+
+  [[noreturn]] void refuse(const std::string& cause, const std::string& cure) const {
+    throw InputError(table.place(row), cause, cure);
+  }
+};
+
+ChannelRow read_row(const Cells& cells) {
+  const std::optional<TablePath> file = cells.path("file");
+  if (!file) cells.refuse("the file cell is empty", "Name the map, or remove the row");
+  ChannelRow channel{.file = *file,
+                     .hdu = cells.text("hdu"),
+                     .column = cells.text("column"),
+                     .freq_ghz = cells.number("freq_ghz"),
+                     .unit = cells.text("unit"),
+                     .instrument = absl::AsciiStrToLower(cells.text("instrument")),
+                     .noise_map = cells.path("noise_map"),
+                     .variance_map = cells.path("variance_map"),
+                     .sigma0 = cells.number("sigma0"),
+                     .fwhm_arcmin = cells.number("fwhm_arcmin"),
+                     .beam = cells.path("beam"),
+                     .bandpass = cells.path("bandpass")};
+  if (const std::optional<double> plane = cells.number("plane")) {
+    if (*plane < 1 || *plane > 1e6 || *plane != std::floor(*plane)) {
+      cells.refuse("the plane is " + in_quotes(cells.text("plane")), "Count planes from 1");
+    }
+    channel.plane = static_cast<int>(*plane);
+  }
+  if (is_number(cells.text("noise"))) {
+    channel.noise = cells.number("noise");
+  } else if (const std::optional<TablePath> noise_map = cells.path("noise")) {
+    if (channel.noise_map) cells.refuse("noise and noise_map are both filled", "Keep one");
+    channel.noise_map = noise_map;
+  }
+  return channel;
+}
+
+}  // namespace
+
+std::vector<ChannelRow> parse_channel_table(std::string_view text, const std::string& name,
+                                            const std::filesystem::path& folder) {
+  const TextTable table(text, name,
+                        [](std::string_view cell) { return !column_named(cell).empty(); });
+  const Row& header = find_header(table, name);
+  const Columns columns = read_header(table, header);
+  std::vector<ChannelRow> channels;
+  for (const Row& row : table.rows()) {
+    if (row.line <= header.line || row.cells == header.cells) continue;
+    const Cells cells{table, row, columns, folder};
+    if (row.cells.size() > header.cells.size()) {
+      cells.refuse("the row has more cells than the header",
+                   "Put quotes around a cell that holds the separator, or a decimal comma");
+    }
+    channels.push_back(read_row(cells));
+  }
+  if (channels.empty()) throw InputError(name, "lists no maps", "Add a row for each map");
+  return channels;
+}
+
+std::vector<ChannelRow> read_channel_table(const std::filesystem::path& path) {
+  return parse_channel_table(read_text_file(path, path.string()), path.string(),
+                             path.parent_path());
+}
+
+}  // namespace alst

@@ -1,0 +1,194 @@
+#include "support/text_table.h"
+
+#include <absl/strings/str_replace.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <utility>
+
+#include "support/error.h"
+#include "support/text.h"
+
+namespace alst {
+namespace {
+
+using Row = TextTable::Row;
+
+// Cuts text into rows and cells at one separator. A space stands for any run of blanks.
+class Splitter {
+ public:
+  Splitter(std::string_view text, char separator) : rest_(text), separator_(separator) {}
+
+  bool done() const { return rest_.empty(); }
+  // The line of a quotation mark that is never closed, or zero.
+  int open_quote_line() const { return open_quote_line_; }
+
+  // Sets `is_comment` if the row starts with "#".
+  Row next_row(bool& is_comment) {
+    Row row{.line = ++line_};
+    skip_blanks();
+    is_comment = rest_.starts_with('#');
+    if (is_comment) rest_.remove_prefix(1);
+    while (true) {
+      skip_blanks();
+      const bool quoted = !is_comment && rest_.starts_with('"');
+      const std::string cell = quoted ? quoted_part() : "";
+      row.cells.emplace_back(trim(cell + std::string(plain_part())));
+      const bool row_ends = rest_.empty() || rest_[0] == '\n';
+      if (!rest_.empty()) rest_.remove_prefix(1);
+      if (row_ends) break;
+    }
+    while (!row.cells.empty() && row.cells.back().empty()) row.cells.pop_back();
+    is_comment = is_comment || (!row.cells.empty() && row.cells[0].starts_with("# "));
+    return row;
+  }
+
+ private:
+  static bool is_blank(char letter) { return letter == ' ' || letter == '\t'; }
+
+  void skip_blanks() {
+    while (!rest_.empty() && is_blank(rest_[0]) && !(separator_ == '\t' && rest_[0] == '\t')) {
+      rest_.remove_prefix(1);
+    }
+  }
+
+  std::string quoted_part() {
+    std::string cell;
+    const int first_line = line_;
+    for (rest_.remove_prefix(1); !rest_.empty(); rest_.remove_prefix(1)) {
+      if (rest_[0] == '"') {
+        rest_.remove_prefix(1);
+        if (!rest_.starts_with('"')) return cell;
+      }
+      if (rest_[0] == '\n') ++line_;
+      cell += rest_[0];
+    }
+    open_quote_line_ = first_line;
+    return cell;
+  }
+
+  // Up to the next separator, or to a remark that runs to the end of the line.
+  std::string_view plain_part() {
+    std::size_t end = 0;
+    for (; end < rest_.size() && rest_[end] != '\n'; ++end) {
+      if (rest_[end] == separator_ || (separator_ == ' ' && is_blank(rest_[end]))) break;
+      if (rest_.substr(end).starts_with("# ") && (end == 0 || is_blank(rest_[end - 1]))) {
+        const std::string_view part = rest_.substr(0, end);
+        rest_.remove_prefix(std::min(rest_.find('\n'), rest_.size()));
+        return part;
+      }
+    }
+    const std::string_view part = rest_.substr(0, end);
+    rest_.remove_prefix(end);
+    return part;
+  }
+
+  std::string_view rest_;
+  char separator_;
+  int line_ = 0;
+  int open_quote_line_ = 0;
+};
+
+char best_separator(std::string_view text, const TextTable::CellTest& expected) {
+  constexpr int kRowsTried = 500;
+  char best = '\t';
+  std::pair<long, long> best_score{0, 0};  // in rows, then in comments
+  for (const char separator : {'\t', ';', ',', '|', ' '}) {
+    Splitter splitter(text, separator);
+    std::pair<long, long> score{0, 0};
+    for (int tried = 0; tried < kRowsTried && !splitter.done(); ++tried) {
+      bool is_comment = false;
+      const Row row = splitter.next_row(is_comment);
+      // One word of a title must not make the space a separator.
+      const long count = std::ranges::count_if(row.cells, expected);
+      if (separator != ' ' || count > 1) (is_comment ? score.second : score.first) += count;
+    }
+    if (score.first > 0) score.second = 0;
+    if (score > best_score) {
+      best = separator;
+      best_score = score;
+    }
+  }
+  return best;
+}
+
+// Whether `mark` stands where a thousands separator could, as in "12,345".
+bool could_be_grouped(std::string_view cell, char mark) {
+  if (cell.starts_with('-') || cell.starts_with('+')) cell.remove_prefix(1);
+  const std::size_t at = cell.find(mark);
+  return at >= 1 && at <= 3 && cell.size() == at + 4 && cell[0] != '0' &&
+         cell.find_first_not_of("0123456789", at + 1) == std::string_view::npos;
+}
+
+// Drops the thousands marks of "1,234.5" and "1.234,5", and makes the decimal mark a point.
+std::string with_decimal_point(std::string text) {
+  const std::size_t point = text.rfind('.');
+  const std::size_t comma = text.rfind(',');
+  if (point != std::string::npos && comma != std::string::npos) {
+    const auto [group, decimal] = std::minmax(point, comma);
+    if (decimal != group + 4) return "";
+    const char group_mark = text[group];
+    std::erase(text, group_mark);
+  }
+  std::ranges::replace(text, ',', '.');
+  return text;
+}
+
+}  // namespace
+
+std::optional<double> parse_number(std::string_view text) {
+  text = trim(text);
+  if (text.starts_with('+')) text.remove_prefix(1);
+  const std::string plain = with_decimal_point(
+      absl::StrReplaceAll(std::string(text), {{"\u2212", "-"}, {"D", "e"}, {"d", "e"}}));
+  double value = 0;
+  const char* end = plain.data() + plain.size();
+  const auto [stop, error] = std::from_chars(plain.data(), end, value);
+  if (error != std::errc() || stop != end || !std::isfinite(value)) return std::nullopt;
+  return value;
+}
+
+TextTable::TextTable(std::string_view text, std::string name, const CellTest& expected)
+    : name_(std::move(name)), separator_(best_separator(text, expected)) {
+  Splitter splitter(text, separator_);
+  while (!splitter.done()) {
+    bool is_comment = false;
+    Row row = splitter.next_row(is_comment);
+    if (!row.cells.empty()) (is_comment ? comments_ : rows_).push_back(std::move(row));
+  }
+  if (splitter.open_quote_line() > 0) {
+    throw InputError(place({.line = splitter.open_quote_line()}),
+                     "a quotation mark is never closed", "Close or remove it");
+  }
+  for (const Row& row : rows_) {
+    for (const std::string& cell : row.cells) {
+      const std::size_t at = cell.find_last_of(".,");
+      if (at == std::string::npos || !is_number(cell) || could_be_grouped(cell, cell[at])) continue;
+      (cell[at] == '.' ? has_decimal_points_ : has_decimal_commas_) = true;
+    }
+  }
+}
+
+double TextTable::number(const Row& row, std::size_t column) const {
+  const std::string cell = column < row.cells.size() ? row.cells[column] : "";
+  const std::optional<double> value = parse_number(cell);
+  if (!value) {
+    throw InputError(place(row), in_quotes(cell) + " is not a number",
+                     "Write a plain number, without its unit");
+  }
+  const bool commas_are_decimal =
+      !has_decimal_points_ && (has_decimal_commas_ || separator_ == ';');
+  if ((could_be_grouped(cell, ',') && !commas_are_decimal) ||
+      (could_be_grouped(cell, '.') && has_decimal_commas_)) {
+    throw InputError(place(row), in_quotes(cell) + " could hold a decimal or a thousands mark",
+                     "Use one decimal mark throughout, and no thousands marks");
+  }
+  return *value;
+}
+
+std::string TextTable::place(const Row& row) const {
+  return name_ + ", line " + std::to_string(row.line);
+}
+
+}  // namespace alst

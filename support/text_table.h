@@ -1,0 +1,49 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace alst {
+
+// A finite number, with a decimal point or comma, and an exponent in E or Fortran's D.
+std::optional<double> parse_number(std::string_view text);
+
+// Rows of cells as people and spreadsheets save them: parted by commas, semicolons, tabs, bars or
+// spaces, quoted or not, among blank rows and comments.
+class TextTable {
+ public:
+  struct Row {
+    int line = 0;
+    std::vector<std::string> cells;  // trimmed; empty ones at the end are dropped
+  };
+  using CellTest = std::function<bool(std::string_view)>;
+
+  // The separator is the one that yields most cells that are `expected`.
+  TextTable(std::string_view text, std::string name, const CellTest& expected);
+
+  const std::vector<Row>& rows() const { return rows_; }
+  // The lines that start with "#", less that mark: some writers put the header in one.
+  const std::vector<Row>& comments() const { return comments_; }
+
+  // Throws InputError if the cell is no number, or if it could be two, as "1,234" can.
+  double number(const Row& row, std::size_t column) const;
+
+  // Such as "channels.csv, line 3", as the subject of an error.
+  std::string place(const Row& row) const;
+
+ private:
+  std::string name_;
+  char separator_ = ',';
+  std::vector<Row> rows_;
+  std::vector<Row> comments_;
+  bool has_decimal_points_ = false;
+  bool has_decimal_commas_ = false;
+};
+
+// For tables of numbers.
+inline bool is_number(std::string_view cell) { return parse_number(cell).has_value(); }
+
+}  // namespace alst
