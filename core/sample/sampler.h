@@ -27,6 +27,10 @@ class Sampler {
   // Iterations count from 0 and key the random streams. Parameters move only while `adapting`.
   virtual StepReport step(int iteration, bool adapting) = 0;
 
+  // Takes over all that the first chain has adapted, so that every chain has one target. Called
+  // once, as adaptation ends; `first` is of the same class.
+  virtual void adopt_parameters(const Sampler& /*first*/) {}
+
   // The current draw.
   virtual std::vector<Map> draw() = 0;
 

@@ -1,0 +1,76 @@
+#include "core/sample/schedule.h"
+
+#include <algorithm>
+#include <string>
+#include <utility>
+
+#include "core/sample/archive.h"
+#include "support/error.h"
+
+namespace alst {
+namespace {
+
+constexpr double kPaperRelativeChange = 1e-2;
+
+void require_at_least(const std::string& option, int value, int least) {
+  if (value < least) {
+    throw InputError(option, "is " + std::to_string(value),
+                     "Give " + std::to_string(least) + " or more");
+  }
+}
+
+}  // namespace
+
+Schedule::Schedule(const Options& options, int default_burn_in)
+    : chains(options.chains), cap(options.max_iterations) {
+  require_at_least("--chains", chains, 1);
+  require_at_least("--draws", options.draws, 2);
+  require_at_least("--samples", options.samples, 0);
+  require_at_least("--burn-in", options.burn_in.value_or(0), 0);
+  require_at_least("--max-iterations", cap, 4);
+  const int samples_per_chain = options.samples / chains + (options.samples % chains > 0 ? 1 : 0);
+  const int wanted = std::max(options.draws, samples_per_chain);
+  // Under a tight cap, a default burn-in gives way to the draws until it has half the run.
+  const int room = std::max(cap - wanted, cap / 2);
+  burn_in = options.burn_in.value_or(
+      options.stop_rule == StopRule::kPaper ? room : std::min(default_burn_in, room));
+  adaptation = chains > 1 ? burn_in - burn_in / 4 : burn_in;
+  draws = std::min(wanted, cap - burn_in);
+  const int fewest = std::max(2, samples_per_chain);
+  if (draws < fewest) {
+    throw InputError("--max-iterations",
+                     std::to_string(cap) + " leaves no room for " + std::to_string(fewest) +
+                         " draws after a burn-in of " + std::to_string(burn_in),
+                     "Raise it, or lower --burn-in or --samples");
+  }
+}
+
+bool Schedule::extend() {
+  if (end() >= cap) return false;
+  draws += std::min((draws + 1) / 2, cap - end());
+  return true;
+}
+
+bool PaperStopRule::observe(std::vector<Map> draw) {
+  settled_.resize(draw.size());
+  for (std::size_t source = 0; source < previous_.size(); ++source) {
+    double change = 0;
+    double size = 0;
+    for (std::size_t i = 0; i < draw[source].size(); ++i) {
+      const double before = previous_[source][i];
+      change += (draw[source][i] - before) * (draw[source][i] - before);
+      size += before * before;
+    }
+    if (change <= kPaperRelativeChange * kPaperRelativeChange * size) settled_[source] = 1;
+  }
+  previous_ = met() ? std::vector<Map>() : std::move(draw);
+  return met();
+}
+
+bool PaperStopRule::met() const {
+  return !settled_.empty() && std::ranges::count(settled_, 0) == 0;
+}
+
+void PaperStopRule::persist(Archive& archive) { archive(previous_, settled_); }
+
+}  // namespace alst

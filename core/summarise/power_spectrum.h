@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "core/model/grid.h"
+
+namespace alst {
+
+// Rising multipoles that cut a flat grid's cosine modes into bands, none empty, from just above
+// the zero mode to the Nyquist limit. Bands are a quarter wider each, and at least 3 modes across.
+std::vector<double> band_edges(const Grid& grid);
+
+// Which cosine modes of a flat grid lie in which band: low edge <= multipole < high edge.
+class Bands {
+ public:
+  Bands(const Grid& grid, std::span<const double> edges);
+
+  int count() const { return static_cast<int>(mode_counts_.size()); }
+  double mode_count(int band) const { return mode_counts_[band]; }
+
+  // A band holds the modes of `row` from its own first column up to the next band's.
+  int first_column(int row, int band) const { return first_columns_[row * (count() + 1) + band]; }
+
+  // C_l in each band, from orthonormal modes whose rows lie `stride` apart. Zero for an empty band.
+  std::vector<double> powers(const float* modes, std::size_t stride) const;
+
+ private:
+  int height_;
+  double pixel_steradians_;
+  std::vector<double> mode_counts_;
+  std::vector<int> first_columns_;
+};
+
+}  // namespace alst
