@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/model/job.h"
+
+namespace alst {
+
+// The numeric columns of a text table or of one FITS HDU.
+struct NumberTable {
+  struct Column {
+    std::string heading;  // simplified, with any unit appended; empty if there is none
+    std::vector<double> values;
+  };
+  std::vector<Column> columns;  // at least one, all of one length
+
+  // The first column whose heading starts with one of `starts`, or -1.
+  int find(std::initializer_list<std::string_view> starts) const;
+};
+
+// One table from a text file, or each that a FITS file holds; never none.
+std::vector<NumberTable> read_number_tables(const InputFile& file, const InputLimits& limits);
+
+}  // namespace alst

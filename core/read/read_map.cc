@@ -1,0 +1,121 @@
+#include "core/read/read_map.h"
+
+#include <absl/strings/str_format.h>
+#include <healpix_base.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "support/error.h"
+
+namespace alst {
+namespace {
+
+constexpr std::int64_t kBlockValues = 1 << 16;
+constexpr float kGap = std::numeric_limits<float>::quiet_NaN();
+
+// Turns a file's values into a map's.
+class Converter {
+ public:
+  Converter(const Header& header, double scale) : scale_(scale) {
+    bad_data_ = static_cast<float>(header.number("BAD_DATA").value_or(kGap));
+    // CFITSIO applies BLANK to integers only, as the standard does, but float images have it too.
+    const double bits = header.number(header.find("ZBITPIX") ? "ZBITPIX" : "BITPIX").value_or(8);
+    const double blank = header.number("BLANK").value_or(0);
+    if (bits < 0 && blank != 0) blank_ = static_cast<float>(blank);
+  }
+
+  float operator()(double value) const {
+    constexpr double kHealpixSentinel = -1.6375e30;
+    const auto single = static_cast<float>(value);
+    const auto scaled = static_cast<float>(value * scale_);
+    const bool is_gap = !std::isfinite(scaled) || single == bad_data_ || single == blank_ ||
+                        std::abs(value - kHealpixSentinel) < -1e-4 * kHealpixSentinel;
+    return is_gap ? kGap : scaled;
+  }
+
+ private:
+  double scale_;
+  float bad_data_ = kGap;
+  float blank_ = kGap;
+};
+
+Map read_image(FitsFile& file, const MapSource& source, const Converter& convert) {
+  const std::int64_t width = source.grid.width;
+  const std::int64_t height = source.grid.height;
+  // Large blocks keep a tall tile from being inflated many times.
+  const std::int64_t block_values = kBlockValues * (source.hdu.is_compressed ? 64 : 1);
+  const std::int64_t block_rows = std::max<std::int64_t>(1, block_values / width);
+  Map map(source.grid.pixel_count());
+  std::vector<double> block;
+  for (std::int64_t row = 0; row < height; row += block_rows) {
+    block.resize(std::min(block_rows, height - row) * width);
+    file.read_rows(source.hdu.index, source.position, row, block);
+    std::ranges::transform(block, map.begin() + row * width, convert);
+  }
+  return map;
+}
+
+void check_indices(const std::vector<double>& indices, const MapSource& source,
+                   std::vector<bool>& listed) {
+  for (const double index : indices) {
+    const bool exists =
+        index >= 0 && index < static_cast<double>(listed.size()) && index == std::floor(index);
+    if (!exists || listed[static_cast<std::size_t>(index)]) {
+      throw InputError(source.file.name,
+                       absl::StrFormat("lists pixel %.15g %s", index,
+                                       exists ? "twice" : "which its NSIDE does not have"),
+                       "Mend the indices or NSIDE");
+    }
+    listed[static_cast<std::size_t>(index)] = true;
+  }
+}
+
+Map read_healpix(FitsFile& file, const MapSource& source, const Converter& convert) {
+  const Healpix_Base2 pixels(source.grid.nside, RING, SET_NSIDE);
+  const bool is_partial = source.index_column >= 0;
+  const std::int64_t count = source.hdu.rows * source.hdu.columns[source.column].repeat;
+  Map map(source.grid.pixel_count(), kGap);
+  std::vector<bool> listed(is_partial ? map.size() : 0);
+  std::vector<double> values;
+  std::vector<double> indices;
+  for (std::int64_t first = 0; first < count; first += kBlockValues) {
+    values.resize(std::min(kBlockValues, count - first));
+    file.read_column(source.hdu.index, source.column, first, values);
+    if (is_partial) {
+      indices.resize(values.size());
+      file.read_column(source.hdu.index, source.index_column, first, indices);
+      check_indices(indices, source, listed);
+    }
+    for (std::int64_t i = 0; i < std::ssize(values); ++i) {
+      const std::int64_t pixel = is_partial ? static_cast<std::int64_t>(indices[i]) : first + i;
+      map[source.is_nested ? pixels.nest2ring(pixel) : pixel] = convert(values[i]);
+    }
+  }
+  return map;
+}
+
+}  // namespace
+
+Map read_map(FitsFile& file, const MapSource& source, double scale) {
+  // The source was located when the file was open before, and it may lie on a shared disk.
+  const auto index = static_cast<std::size_t>(source.hdu.index);
+  if (index >= file.hdus().size() || file.hdus()[index].axes != source.hdu.axes ||
+      file.hdus()[index].columns.size() != source.hdu.columns.size()) {
+    throw InputError(source.file.name, "changed while it was read", "Submit the job again");
+  }
+  const Converter convert(source.hdu.header, scale);
+  return source.grid.is_sphere() ? read_healpix(file, source, convert)
+                                 : read_image(file, source, convert);
+}
+
+ComponentFile read_component_file(const std::filesystem::path& path) {
+  const InputLimits limits;
+  FitsFile file({.path = path, .name = path.string()}, limits);
+  const MapSource mean = locate_map(file, {}, limits);
+  const std::optional<MapSource> stddev = locate_companion(file, mean, {"stddev"});
+  return {mean.grid, mean.unit, read_map(file, mean), stddev ? read_map(file, *stddev) : Map()};
+}
+
+}  // namespace alst

@@ -1,0 +1,147 @@
+#include "core/write/fits_writer.h"
+
+#include <absl/strings/str_cat.h>
+#include <absl/strings/str_join.h>
+#include <fitsio.h>
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <stdexcept>
+
+#include "core/read/file_bytes.h"
+#include "core/read/fits_checksum.h"
+#include "core/read/header.h"
+#include "core/write/output_file.h"
+
+// CFITSIO would want a file name, and a second pass over the data for the checksums.
+
+namespace alst {
+namespace {
+
+constexpr float kHealpixSentinel = -1.6375e30F;
+constexpr std::size_t kBlockValues = 1 << 16;
+
+std::string count_card(std::string_view key, std::size_t count) {
+  return plain_card(key, std::to_string(count));
+}
+
+std::string finished_header(const std::string& cards, std::uint32_t data_sum,
+                            const char* checksum) {
+  std::string header = cards + text_card("CHECKSUM", checksum) +
+                       text_card("DATASUM", std::to_string(data_sum)) + "END";
+  header.resize(whole_fits_blocks(header.size()), ' ');
+  return header;
+}
+
+// Writes an HDU whose rows hold `run` values of each layer in turn.
+void write_hdu(OutputFile& file, const std::string& cards, std::span<const Layer> layers,
+               std::size_t run, float gap) {
+  constexpr const char* kBlankChecksum = "0000000000000000";
+  const std::uint64_t start = file.size();
+  file.append(finished_header(cards, 0, kBlankChecksum));
+
+  std::uint32_t sum = 0;
+  std::vector<std::uint32_t> words;
+  const std::size_t count = layers.empty() ? 0 : layers[0].values.size();
+  for (std::size_t first = 0; first < count; first += run) {
+    const std::size_t length = std::min(run, count - first);
+    std::size_t at = words.size();
+    words.resize(at + length * layers.size());
+    for (const Layer& layer : layers) {
+      for (const float value : layer.values.subspan(first, length)) {
+        const float scaled = std::isnan(value) ? gap : static_cast<float>(value * layer.scale);
+        words[at++] = htobe32(std::bit_cast<std::uint32_t>(scaled));
+      }
+    }
+    if (words.size() < kBlockValues && first + run < count) continue;
+    const std::string_view bytes(reinterpret_cast<const char*>(words.data()), 4 * words.size());
+    sum = add_to_checksum(sum, bytes);
+    file.append(bytes);
+    words.clear();
+  }
+  file.append(std::string(whole_fits_blocks(file.size()) - file.size(), '\0'));
+
+  std::array<char, 17> checksum{};
+  fits_encode_chksum(add_to_checksum(sum, finished_header(cards, sum, kBlankChecksum)), TRUE,
+                     checksum.data());
+  file.write_at(start, finished_header(cards, sum, checksum.data()));
+}
+
+std::string long_text_card() {
+  return text_card("LONGSTRN", "OGIP 1.0", "text may run on over CONTINUE cards");
+}
+
+void write_images(OutputFile& file, const Grid& grid, const std::vector<Layer>& layers,
+                  const std::string& first_cards) {
+  for (const Layer& layer : layers) {
+    const bool is_primary = &layer == layers.data();
+    std::string cards = is_primary ? plain_card("SIMPLE", "T") : text_card("XTENSION", "IMAGE");
+    cards += plain_card("BITPIX", "-32") + count_card("NAXIS", 2) +
+             count_card("NAXIS1", grid.width) + count_card("NAXIS2", grid.height);
+    cards +=
+        is_primary ? plain_card("EXTEND", "T") : count_card("PCOUNT", 0) + count_card("GCOUNT", 1);
+    cards += text_card("EXTNAME", layer.name) + long_text_card();
+    if (!layer.unit.empty()) cards += text_card("BUNIT", layer.unit);
+    cards += absl::StrJoin(grid.wcs_cards, "") + layer.cards + (is_primary ? first_cards : "");
+    write_hdu(file, cards, {&layer, 1}, kBlockValues, NAN);
+  }
+}
+
+void write_healpix(OutputFile& file, const Grid& grid, const std::vector<Layer>& layers,
+                   const std::string& extra_cards) {
+  write_hdu(file,
+            plain_card("SIMPLE", "T") + count_card("BITPIX", 8) + count_card("NAXIS", 0) +
+                plain_card("EXTEND", "T"),
+            {}, 1, 0);
+  const std::size_t pixels = grid.pixel_count();
+  const std::size_t run = pixels % 1024 == 0 ? 1024 : 1;
+  std::string cards = text_card("XTENSION", "BINTABLE") + count_card("BITPIX", 8) +
+                      count_card("NAXIS", 2) + count_card("NAXIS1", 4 * run * layers.size()) +
+                      count_card("NAXIS2", pixels / run) + count_card("PCOUNT", 0) +
+                      count_card("GCOUNT", 1) + count_card("TFIELDS", layers.size());
+  for (std::size_t number = 1; number <= layers.size(); ++number) {
+    const Layer& layer = layers[number - 1];
+    cards += text_card(absl::StrCat("TTYPE", number), layer.name) +
+             text_card(absl::StrCat("TFORM", number), absl::StrCat(run, "E"));
+    if (!layer.unit.empty()) cards += text_card(absl::StrCat("TUNIT", number), layer.unit);
+  }
+  cards += text_card("EXTNAME", "MAP") + text_card("PIXTYPE", "HEALPIX") +
+           text_card("ORDERING", "RING") + count_card("NSIDE", grid.nside) +
+           count_card("FIRSTPIX", 0) + count_card("LASTPIX", pixels - 1) +
+           text_card("INDXSCHM", "IMPLICIT") + text_card("OBJECT", "FULLSKY") +
+           real_card("BAD_DATA", -1.6375e30) + long_text_card();
+  if (!grid.frame.empty()) cards += text_card("COORDSYS", grid.frame);
+  write_hdu(file, cards + extra_cards, layers, run, kHealpixSentinel);
+}
+
+}  // namespace
+
+void write_layers(const std::filesystem::path& path, const Grid& grid,
+                  const std::vector<Layer>& layers, const std::string& cards) {
+  constexpr std::size_t kMaxColumns = 999;
+  const auto fits_grid = [&](const Layer& layer) {
+    return layer.values.size() == grid.pixel_count();
+  };
+  if (layers.empty() || !std::ranges::all_of(layers, fits_grid) ||
+      (grid.is_sphere() && layers.size() > kMaxColumns)) {
+    throw std::logic_error("the maps of " + path.filename().string() + " do not fit their grid");
+  }
+  OutputFile file(path);
+  (grid.is_sphere() ? write_healpix : write_images)(file, grid, layers, cards);
+  file.close();
+}
+
+void write_input_map(const std::filesystem::path& path, const Grid& grid, const Map& map,
+                     const std::string& unit, double freq_ghz, double fwhm_arcmin) {
+  std::string cards;
+  if (freq_ghz > 0) cards += real_card("FREQ", freq_ghz, "[GHz]");
+  if (fwhm_arcmin > 0) {
+    cards +=
+        real_card("BMAJ", fwhm_arcmin / 60, "[deg]") + real_card("BMIN", fwhm_arcmin / 60, "[deg]");
+  }
+  write_layers(path, grid, {{.name = "TEMPERATURE", .unit = unit, .values = map}}, cards);
+}
+
+}  // namespace alst

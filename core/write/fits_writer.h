@@ -1,0 +1,31 @@
+#pragma once
+
+#include <filesystem>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/model/grid.h"
+
+namespace alst {
+
+// One map of a file: an image HDU on a flat grid, a table column on the sphere.
+struct Layer {
+  std::string name;  // EXTNAME or TTYPE
+  std::string unit;
+  std::span<const float> values;
+  double scale = 1;   // applied as the values are written
+  std::string cards;  // for the header of a flat map's HDU
+};
+
+// Writes single-precision maps with checksums, and without copying them. The first layer of a flat
+// grid is the primary HDU. On the sphere, NaN becomes the HEALPix sentinel. `cards` go into the
+// header that the first layer has. Throws std::system_error if the disk refuses.
+void write_layers(const std::filesystem::path& path, const Grid& grid,
+                  const std::vector<Layer>& layers, const std::string& cards);
+
+// A map that a job can take as it is. A frequency or beam of zero is left out of the header.
+void write_input_map(const std::filesystem::path& path, const Grid& grid, const Map& map,
+                     const std::string& unit, double freq_ghz = 0, double fwhm_arcmin = 0);
+
+}  // namespace alst
