@@ -1,0 +1,36 @@
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <vector>
+
+#include "core/model/grid.h"
+
+namespace alst {
+
+class ThreadTeam;
+
+// The spherical harmonic coefficients of a real map, for m >= 0, in healpy's order.
+struct Harmonics {
+  int max_multipole = 0;
+  std::vector<std::complex<float>> values;
+
+  explicit Harmonics(int multipole)
+      : max_multipole(multipole), values(index(multipole, multipole) + 1) {}
+
+  std::size_t index(int l, int m) const {
+    return static_cast<std::size_t>(m) * (2 * max_multipole + 1 - m) / 2 + l;
+  }
+  std::complex<float>& operator()(int l, int m) { return values[index(l, m)]; }
+  std::complex<float> operator()(int l, int m) const { return values[index(l, m)]; }
+};
+
+// HEALPix has no exact quadrature: each of `refinements` corrects the result by the transform of
+// what it misses. The map must be finite. Neither transform depends on the team's size.
+Harmonics analyse(const Map& map, int nside, int max_multipole, int refinements, ThreadTeam& team);
+Map synthesise(const Harmonics& harmonics, int nside, ThreadTeam& team);
+
+// The smoothing of a HEALPix pixel: within 1e-4 of the published tables up to 2 Nside.
+double pixel_window(int nside, double multipole);
+
+}  // namespace alst
