@@ -12,6 +12,7 @@
 #include <string>
 #include <system_error>
 
+#include "support/descriptor.h"
 #include "support/error.h"
 
 namespace alst {
@@ -19,20 +20,6 @@ namespace {
 
 constexpr std::string_view kFitsStart = "SIMPLE  =";
 constexpr std::string_view kGzipStart = "\x1F\x8B";
-
-struct Descriptor {
-  const int number;
-  explicit Descriptor(int opened) : number(opened) {}
-  Descriptor(const Descriptor&) = delete;
-  Descriptor& operator=(const Descriptor&) = delete;
-  ~Descriptor() {
-    if (number >= 0) close(number);
-  }
-};
-
-[[noreturn]] void fail(const std::string& action) {
-  throw std::system_error(errno, std::generic_category(), action);
-}
 
 [[noreturn]] void refuse_as_not_fits(const InputFile& file) {
   throw InputError(file.name, "is not a FITS file", "Give a FITS file, plain or gzipped");
@@ -50,21 +37,21 @@ int open_for_reading(const InputFile& file) {
 
 bool starts_with(const Descriptor& file, std::string_view start) {
   std::string found(start.size(), '\0');
-  return pread(file.number, found.data(), found.size(), 0) > 0 && found == start;
+  return pread(file.number(), found.data(), found.size(), 0) > 0 && found == start;
 }
 
 int open_unnamed_file() {
   std::string name = std::filesystem::temp_directory_path() / "alst-inflated-XXXXXX";
   const int number = mkostemp(name.data(), O_CLOEXEC);
-  if (number < 0) fail("cannot make a temporary file");
+  if (number < 0) throw_system_error("cannot make a temporary file");
   unlink(name.c_str());
   return number;
 }
 
 void write_at(const Descriptor& file, std::string_view bytes, off_t offset) {
   while (!bytes.empty()) {
-    const ssize_t written = pwrite(file.number, bytes.data(), bytes.size(), offset);
-    if (written < 0) fail("cannot inflate into the temporary folder");
+    const ssize_t written = pwrite(file.number(), bytes.data(), bytes.size(), offset);
+    if (written < 0) throw_system_error("cannot inflate into the temporary folder");
     bytes.remove_prefix(written);
     offset += written;
   }
@@ -73,8 +60,8 @@ void write_at(const Descriptor& file, std::string_view bytes, off_t offset) {
 void inflate_into(const Descriptor& target, const Descriptor& source, const InputFile& file,
                   std::uint64_t limit) {
   const std::unique_ptr<gzFile_s, int (*)(gzFile)> stream(
-      gzdopen(fcntl(source.number, F_DUPFD_CLOEXEC, 0), "rb"), gzclose);
-  if (!stream) fail("cannot start to inflate");
+      gzdopen(fcntl(source.number(), F_DUPFD_CLOEXEC, 0), "rb"), gzclose);
+  if (!stream) throw_system_error("cannot start to inflate");
   const std::string zeros(1 << 18, '\0');
   std::string block = zeros;
   std::uint64_t total = 0;
@@ -93,7 +80,8 @@ void inflate_into(const Descriptor& target, const Descriptor& source, const Inpu
   if (status != Z_OK) {
     throw InputError(file.name, "is a truncated or damaged gzip file", "Copy or download it again");
   }
-  if (ftruncate(target.number, static_cast<off_t>(total)) != 0) fail("cannot inflate");
+  if (ftruncate(target.number(), static_cast<off_t>(total)) != 0)
+    throw_system_error("cannot inflate");
 }
 
 }  // namespace
@@ -106,20 +94,20 @@ bool looks_like_fits(const InputFile& file) {
 FileBytes::FileBytes(const InputFile& file, std::uint64_t max_inflated_bytes) {
   const Descriptor opened(open_for_reading(file));
   const Descriptor inflated(starts_with(opened, kGzipStart) ? open_unnamed_file() : -1);
-  if (inflated.number >= 0) inflate_into(inflated, opened, file, max_inflated_bytes);
-  const Descriptor& plain = inflated.number >= 0 ? inflated : opened;
+  if (inflated.number() >= 0) inflate_into(inflated, opened, file, max_inflated_bytes);
+  const Descriptor& plain = inflated.number() >= 0 ? inflated : opened;
   struct stat status {};
-  if (fstat(plain.number, &status) != 0 || !starts_with(plain, kFitsStart)) {
+  if (fstat(plain.number(), &status) != 0 || !starts_with(plain, kFitsStart)) {
     refuse_as_not_fits(file);
   }
 
   // The file is laid over a slightly longer run of zero pages, which supply the padding.
   size_ = status.st_size;
   void* start = mmap(nullptr, padded().size(), PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (start == MAP_FAILED) fail("cannot map " + file.name);
-  if (mmap(start, size_, PROT_READ, MAP_PRIVATE | MAP_FIXED, plain.number, 0) == MAP_FAILED) {
+  if (start == MAP_FAILED) throw_system_error("cannot map " + file.name);
+  if (mmap(start, size_, PROT_READ, MAP_PRIVATE | MAP_FIXED, plain.number(), 0) == MAP_FAILED) {
     munmap(start, padded().size());
-    fail("cannot map " + file.name);
+    throw_system_error("cannot map " + file.name);
   }
   start_ = static_cast<char*>(start);
 }

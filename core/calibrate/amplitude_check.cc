@@ -1,0 +1,96 @@
+#include "core/calibrate/amplitude_check.h"
+
+#include <absl/strings/str_format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/calibrate/blackbody.h"
+
+namespace alst {
+namespace {
+
+// Room for differing beams and for lines in a band. The smallest slip of a prefix is 1000.
+constexpr double kSlack = 30;
+
+struct Range {
+  double low = 0;
+  double high = 0;
+};
+
+// Bounds on the rms of a map's sky, over the pixels that `other` has too. It is judged by the
+// covariance of neighbours, to which white noise adds only scatter.
+Range sky_amplitude(const Map& map, const Map& other) {
+  double origin = NAN;
+  double count = 0;
+  double sum = 0;
+  double squares = 0;
+  double products = 0;
+  for (std::size_t pixel = 1; pixel < map.size(); ++pixel) {
+    if (std::isnan(map[pixel - 1] + map[pixel] + other[pixel])) continue;
+    if (count++ == 0) origin = map[pixel];
+    const double here = map[pixel] - origin;
+    const double before = map[pixel - 1] - origin;
+    sum += (here + before) / 2;
+    squares += here * here;
+    products += here * before;
+  }
+  const double mean = sum / count;
+  const double covariance = products / count - mean * mean;
+  const double scatter = 5 * std::abs(squares / count - mean * mean) / std::sqrt(count);
+  return {std::sqrt(std::max(covariance - scatter, 0.0)),
+          std::sqrt(std::max(covariance, 0.0) + scatter)};
+}
+
+// The ratios, in CMB units, that the steepest synchrotron, the CMB and the warmest dust give.
+Range possible_ratios(double lower_ghz, double upper_ghz) {
+  constexpr double kDustKelvin = 30;
+  const double step = upper_ghz / lower_ghz;
+  const double to_cmb = cmb_per_rj(upper_ghz) / cmb_per_rj(lower_ghz);
+  const double dust = std::pow(step, 3.2) * std::expm1(kKelvinPerGhz * lower_ghz / kDustKelvin) /
+                      std::expm1(kKelvinPerGhz * upper_ghz / kDustKelvin);
+  const auto [low, high] = std::minmax({std::pow(step, -3.4) * to_cmb, 1.0, dust * to_cmb});
+  return {low, high};
+}
+
+// By how much `upper` is too bright (above 1) or too faint (below) for `lower`; else 1.
+double excess(const Channel& lower, const Channel& upper) {
+  const Range below = sky_amplitude(lower.map, upper.map);
+  const Range above = sky_amplitude(upper.map, lower.map);
+  const Range possible = possible_ratios(lower.band.centre_ghz, upper.band.centre_ghz);
+  if (const double factor = above.low / below.high / possible.high; factor > kSlack) return factor;
+  if (const double factor = above.high / below.low / possible.low; factor < 1 / kSlack)
+    return factor;
+  return 1;
+}
+
+}  // namespace
+
+std::vector<std::string> amplitude_warnings(const std::vector<Channel>& channels) {
+  // Each jump moves the channels after it to another level. The most common level is believed.
+  std::vector<double> excesses{1};
+  std::vector<int> levels{0};
+  for (std::size_t i = 1; i < channels.size(); ++i) {
+    excesses.push_back(excess(channels[i - 1], channels[i]));
+    levels.push_back(levels.back() + (excesses[i] > 1) - (excesses[i] < 1));
+  }
+  const auto company = [&](int level) { return std::ranges::count(levels, level); };
+  std::vector<std::string> warnings;
+  std::size_t last_suspect = channels.size();
+  for (std::size_t i = 1; i < channels.size(); ++i) {
+    if (excesses[i] == 1) continue;
+    const bool upper_is_odd = company(levels[i]) <= company(levels[i - 1]);
+    const std::size_t suspect = upper_is_odd ? i : i - 1;
+    if (std::exchange(last_suspect, suspect) == suspect) continue;
+    const double factor = upper_is_odd ? excesses[i] : 1 / excesses[i];
+    warnings.push_back(absl::StrFormat(
+        "%s is at least %.2g times %s than any emission allows beside the %g GHz map; check its "
+        "unit, %s",
+        channels[suspect].name, std::max(factor, 1 / factor), factor > 1 ? "brighter" : "fainter",
+        channels[upper_is_odd ? i - 1 : i].band.centre_ghz, channels[suspect].unit));
+  }
+  return warnings;
+}
+
+}  // namespace alst

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/model/observation.h"
+
+namespace alst {
+
+// A warning for each channel whose structure is far brighter or fainter than any emission allows,
+// given the channel next to it in frequency. That is how a wrong unit shows.
+std::vector<std::string> amplitude_warnings(const std::vector<Channel>& channels);
+
+}  // namespace alst

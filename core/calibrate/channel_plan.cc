@@ -1,0 +1,263 @@
+#include "core/calibrate/channel_plan.h"
+
+#include <absl/strings/str_cat.h>
+#include <absl/strings/str_format.h>
+
+#include <cmath>
+
+#include "core/calibrate/bandpass.h"
+#include "core/calibrate/beam.h"
+#include "core/calibrate/blackbody.h"
+#include "core/calibrate/header_facts.h"
+#include "core/calibrate/instruments.h"
+#include "core/calibrate/noise.h"
+#include "support/error.h"
+#include "support/text.h"
+
+namespace alst {
+namespace {
+
+// Above this range a map in uK_CMB no longer fits single precision.
+constexpr double kLowestGhz = 0.005;
+constexpr double kHighestGhz = 3500;
+constexpr double kWidestBeamArcmin = 60 * 60;
+
+// Empty for none.
+Sourced<std::string> choose_instrument(const ChannelInput& input, ChannelPlan& plan) {
+  const std::string given = simplify_name(input.instrument);
+  if (given == "none") return {};
+  if (!input.instrument.empty() && given != "planck" && given != "wmap") {
+    throw InputError(plan.channel.name,
+                     "the instrument " + in_quotes(input.instrument) + " is not known",
+                     "Use planck, wmap or none, or give a bandpass file");
+  }
+  const auto recognised = recognise_instrument(plan.map);
+  plan.is_mission_map = recognised && (given.empty() || given == recognised->value);
+  if (!given.empty()) return {given, kFromTable};
+  return recognised.value_or(Sourced<std::string>());
+}
+
+void check_frequency(double ghz, const std::string& origin, const std::string& name) {
+  if (ghz >= kLowestGhz && ghz <= kHighestGhz) return;
+  throw InputError(name,
+                   absl::StrFormat("the frequency, %g GHz (%s), is outside %g to %g GHz", ghz,
+                                   origin, kLowestGhz, kHighestGhz),
+                   "Give freq_ghz in a channel table, in GHz");
+}
+
+void plan_band(const ChannelInput& input, const InputLimits& limits, ChannelPlan& plan) {
+  const std::string& name = plan.channel.name;
+  const Sourced<std::string> instrument = choose_instrument(input, plan);
+  std::optional<Sourced<double>> frequency;
+  if (input.freq_ghz) frequency = {*input.freq_ghz, kFromTable};
+  if (!frequency && plan.map.plane_count() == 1)
+    frequency = named_band_ghz(instrument.value, plan.map);
+  if (!frequency) frequency = header_frequency_ghz(plan.map);
+  if (!frequency && !input.bandpass) {
+    throw InputError(name, "states no frequency",
+                     "Give freq_ghz in a channel table, or add a FREQ card in GHz");
+  }
+
+  Band& band = plan.channel.band;
+  std::string shape = "a single frequency";
+  std::string origin = "no bandpass given";
+  if (frequency) {
+    check_frequency(frequency->value, frequency->origin, name);
+    band = single_frequency_band(frequency->value);
+  }
+  if (frequency && !instrument.value.empty()) {
+    plan.preset = &find_preset(instrument.value, frequency->value, name);
+    plan.facts.push_back({"instrument", instrument.value, instrument.origin});
+    band = plan.preset->band;
+    origin = plan.preset->origin();
+  }
+  if (input.bandpass) {
+    band = read_bandpass(*input.bandpass, frequency ? std::optional(band.centre_ghz) : std::nullopt,
+                         limits);
+    origin = input.bandpass->name;
+    check_frequency(band.centre_ghz, origin, name);
+  }
+  if (band.nodes.size() > 1) shape = absl::StrCat(band.nodes.size(), " quadrature nodes");
+  plan.facts.push_back({"frequency", absl::StrFormat("%g GHz", band.centre_ghz),
+                        frequency ? frequency->origin : origin});
+  plan.facts.push_back({"bandpass", shape, origin});
+}
+
+std::optional<Sourced<double>> choose_fwhm(const ChannelInput& input, ChannelPlan& plan) {
+  if (input.fwhm_arcmin) return {{*input.fwhm_arcmin, kFromTable}};
+  if (auto stated = header_fwhm_arcmin(plan.map, plan.warnings)) return stated;
+  if (!plan.preset || !plan.is_mission_map) return std::nullopt;
+  const Sourced<double> fwhm = mission_fwhm_arcmin(*plan.preset, plan.map);
+  if (fwhm.value == plan.preset->fwhm_arcmin && plan.map.grid.nside != plan.preset->nside) {
+    plan.warnings.push_back(
+        absl::StrFormat("%s is not on its mission's own pixels, but is taken to have the mission's "
+                        "beam of %g arcmin; if it was smoothed, give fwhm_arcmin",
+                        plan.channel.name, fwhm.value));
+  }
+  return fwhm;
+}
+
+void plan_beam(const ChannelInput& input, const InputLimits& limits, ChannelPlan& plan) {
+  Beam& beam = plan.channel.beam;
+  if (input.beam && input.fwhm_arcmin) {
+    throw InputError(plan.channel.name, "has both a beam table and fwhm_arcmin", "Keep one");
+  }
+  if (input.beam) {
+    beam = read_beam(*input.beam, limits);
+    plan.states_beam = true;
+    plan.facts.push_back(
+        {"beam", absl::StrFormat("a table of b_l, near %.4g arcmin FWHM", beam.fwhm_arcmin),
+         input.beam->name});
+    return;
+  }
+  const std::optional<Sourced<double>> fwhm = choose_fwhm(input, plan);
+  if (!fwhm) {
+    plan.facts.push_back({"beam", "that of the other maps", "not stated"});
+    return;
+  }
+  if (!(fwhm->value >= 0 && fwhm->value <= kWidestBeamArcmin)) {
+    throw InputError(
+        plan.channel.name,
+        absl::StrFormat("the beam's FWHM is %g arcmin (%s)", fwhm->value, fwhm->origin),
+        "Give fwhm_arcmin between 0 and 3600");
+  }
+  beam.fwhm_arcmin = fwhm->value;
+  plan.states_beam = true;
+  plan.facts.push_back(
+      {"beam", absl::StrFormat("Gaussian, %g arcmin FWHM", fwhm->value), fwhm->origin});
+}
+
+// Decides which temperature a bare "K" is.
+void settle_temperature_scale(ChannelPlan& plan, Sourced<std::string>& stated) {
+  constexpr double kNegligible = 1e-3;
+  const std::string type = simplify_name(plan.map.hdu.header.text("TEMPTYPE"));
+  const double ratio = uk_cmb_per_uk_rj(plan.channel.band);
+  if (type.starts_with("thermo") || type.starts_with("antenna")) {
+    plan.unit.kind = type[0] == 't' ? Unit::Kind::kCmb : Unit::Kind::kRayleighJeans;
+    stated.origin += " and header card TEMPTYPE";
+  } else if (plan.preset) {
+    plan.unit.kind = Unit::Kind::kCmb;
+    stated.origin += " and the mission's convention";
+  } else if (ratio - 1 < kNegligible) {
+    plan.unit.kind = Unit::Kind::kRayleighJeans;
+  } else {
+    throw InputError(plan.channel.name,
+                     absl::StrFormat("the unit %s could be CMB or Rayleigh-Jeans temperature, "
+                                     "which differ by a factor of %.4g at %g GHz",
+                                     in_quotes(stated.value), ratio, plan.channel.band.centre_ghz),
+                     absl::StrFormat("Give the unit as %1$s_CMB or %1$s_RJ", plan.unit.name()));
+  }
+}
+
+void plan_unit(const ChannelInput& input, ChannelPlan& plan) {
+  constexpr const char* kCure =
+      "Give the unit in a channel table: K_CMB, K_RJ, Jy/sr or Jy/beam, with any prefix";
+  Sourced<std::string> stated{input.unit, kFromTable};
+  if (input.unit.empty())
+    stated = {plan.map.unit, plan.map.grid.is_sphere() ? "header card TUNIT" : "header card BUNIT"};
+  if (is_unstated_unit(stated.value)) throw InputError(plan.channel.name, "states no unit", kCure);
+  const std::optional<Unit> unit = parse_unit(stated.value);
+  if (!unit) {
+    throw InputError(plan.channel.name,
+                     "the unit " + in_quotes(stated.value) + " is unknown or ambiguous", kCure);
+  }
+  plan.unit = *unit;
+  if (unit->kind == Unit::Kind::kKelvin) settle_temperature_scale(plan, stated);
+  plan.channel.unit = plan.unit.name();
+  plan.channel.uk_cmb_per_unit = uk_cmb_per(plan.unit, plan);
+  plan.facts.push_back(
+      {"unit", absl::StrFormat("%s (%.6g uK_CMB)", plan.channel.unit, plan.channel.uk_cmb_per_unit),
+       stated.origin});
+}
+
+ChannelPlan plan_channel(const ChannelInput& input, const MapSource& source, FitsOpener& opener,
+                         ChannelPlan& plan) {
+  plan = {.map = source, .channel = {.name = input.file.name}, .warnings = source.warnings};
+  plan.files.push_back(input.file);
+  for (const auto& file : {input.noise_map, input.variance_map, input.beam, input.bandpass}) {
+    if (file) plan.files.push_back(*file);
+  }
+  const bool is_chosen = !input.hdu.empty() || !input.column.empty();
+  if (is_chosen || source.plane_count() > 1) plan.channel.name += " [" + source.place() + "]";
+  plan.facts.push_back({"data", source.place(),
+                        is_chosen || input.plane ? kFromTable : "the first map in the file"});
+  plan.facts.push_back({"grid", describe_grid(source), "header"});
+  plan_band(input, opener.limits(), plan);
+  plan_beam(input, opener.limits(), plan);
+  plan_unit(input, plan);
+  plan_noise(input, opener, plan);
+  return plan;
+}
+
+void check_whole_cube(const ChannelInput& input, const MapSource& source,
+                      const InputLimits& limits) {
+  const std::string planes = absl::StrCat("has ", source.plane_count(), " planes");
+  constexpr const char* kCure = "List each plane in a channel table, with plane and freq_ghz";
+  if (!axis_frequency_ghz(source, source.plane_axis + 2)) {
+    throw InputError(input.file.name, planes + " and no frequency axis", kCure);
+  }
+  if (input.freq_ghz || input.bandpass)
+    throw InputError(input.file.name, planes + " but one frequency", kCure);
+  if (source.plane_count() > limits.max_channels) {
+    throw InputError(
+        input.file.name,
+        absl::StrCat(planes, ", above the limit of ", limits.max_channels, " channels"),
+        "List the planes that you need in a channel table");
+  }
+}
+
+}  // namespace
+
+std::vector<ChannelPlan> plan_channels(const ChannelInput& input, FitsOpener& opener,
+                                       ChannelPlan& unfinished) {
+  MapSource source =
+      locate_map(opener.open(input.file), {input.hdu, input.column, input.plane}, opener.limits());
+  if (input.plane || source.plane_count() == 1)
+    return {plan_channel(input, source, opener, unfinished)};
+  check_whole_cube(input, source, opener.limits());
+  std::vector<ChannelPlan> plans;
+  for (std::int64_t plane = 0; plane < source.plane_count(); ++plane) {
+    source.position[source.plane_axis] = plane;
+    plans.push_back(plan_channel(input, source, opener, unfinished));
+  }
+  return plans;
+}
+
+double uk_cmb_per(const Unit& unit, const ChannelPlan& plan) {
+  const Band& band = plan.channel.band;
+  if (unit.is_temperature()) {
+    return 1e6 * unit.factor * (unit.kind == Unit::Kind::kCmb ? 1 : uk_cmb_per_uk_rj(band));
+  }
+  double steradians = 1;
+  if (unit.kind == Unit::Kind::kPerBeam) steradians = beam_steradians(plan.channel.beam);
+  if (unit.kind == Unit::Kind::kPerPixel)
+    steradians = plan.map.grid.has_scale ? plan.map.grid.pixel_steradians() : 0;
+  if (!std::isnormal(steradians) || steradians < 0) {
+    const bool per_beam = unit.kind == Unit::Kind::kPerBeam;
+    throw InputError(
+        plan.channel.name,
+        "is in " + unit.name() + (per_beam ? " but states no beam" : " but states no pixel scale"),
+        per_beam ? "Give fwhm_arcmin in a channel table, or add a BMAJ card" : "Add CDELT cards");
+  }
+  const bool is_published = plan.preset && plan.preset->mjy_per_sr_per_kelvin_cmb > 0 &&
+                            band.nodes.size() == plan.preset->band.nodes.size();
+  const double per_mjy =
+      is_published ? 1e6 / plan.preset->mjy_per_sr_per_kelvin_cmb : uk_cmb_per_mjy_per_sr(band);
+  return per_mjy * 1e-6 * unit.factor / steradians;
+}
+
+std::string describe_grid(const MapSource& source) {
+  const Grid& grid = source.grid;
+  if (grid.is_sphere()) {
+    return absl::StrCat(
+        "HEALPix Nside ", grid.nside, source.is_nested ? ", NESTED" : ", RING",
+        source.index_column >= 0 ? ", partial sky" : "",
+        grid.frame.empty() ? ", coordinates not stated" : ", coordinates " + grid.frame);
+  }
+  const std::string scale =
+      absl::StrFormat("of %.4g x %.4g arcmin", grid.pixel_width_arcmin, grid.pixel_height_arcmin);
+  return absl::StrCat(grid.width, " x ", grid.height, " pixels ",
+                      grid.has_scale ? scale : "of unknown size");
+}
+
+}  // namespace alst

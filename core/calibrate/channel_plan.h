@@ -1,0 +1,53 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/calibrate/fact.h"
+#include "core/calibrate/units.h"
+#include "core/model/job.h"
+#include "core/model/observation.h"
+#include "core/read/map_source.h"
+
+namespace alst {
+
+struct Preset;
+
+// A map from which each pixel's noise follows.
+struct NoiseSource {
+  enum class Kind { kRms, kVariance, kInverseVariance };  // hits are an inverse variance
+  MapSource map;
+  Kind kind = Kind::kRms;
+  double uk_cmb_per_unit = 1;  // of the rms that it gives
+};
+
+// All that is known of a channel before its data are read.
+struct ChannelPlan {
+  MapSource map;
+  Channel channel;  // without its maps
+  Unit unit;
+  std::optional<NoiseSource> noise;
+  bool states_beam = false;  // even if its FWHM is zero
+
+  const Preset* preset = nullptr;
+  bool is_mission_map = false;  // by its own account, not just the table's
+  int listed_position = 0;      // among the job's channels, as the user ordered them
+
+  std::vector<InputFile> files;  // the map's, then those of its noise, beam and bandpass
+  std::vector<Fact> facts;
+  std::vector<std::string> warnings;
+};
+
+// One plan, or one for each plane of a frequency cube. Throws InputError, and then leaves in
+// `unfinished` what it had understood.
+std::vector<ChannelPlan> plan_channels(const ChannelInput& input, FitsOpener& opener,
+                                       ChannelPlan& unfinished);
+
+// uK_CMB for one `unit` in this channel, whose band and beam are known.
+double uk_cmb_per(const Unit& unit, const ChannelPlan& plan);
+
+// Such as "HEALPix Nside 512, NESTED, Galactic".
+std::string describe_grid(const MapSource& source);
+
+}  // namespace alst

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <filesystem>
+
+#include "core/calibrate/observation_plan.h"
+#include "core/job/run_job.h"
+
+namespace alst {
+
+// The first and last stages of a job, which a whole run and a run in shards share.
+
+struct LoadedJob {
+  ObservationPlan plan;
+  Observation observation;
+  double seconds = 0;
+};
+
+LoadedJob load_job(const Job& job, const RunContext& context);
+
+JobOutcome write_job(const Job& job, const LoadedJob& loaded, Separation separation,
+                     const std::filesystem::path& folder, const RunContext& context);
+
+}  // namespace alst

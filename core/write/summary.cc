@@ -1,0 +1,222 @@
+#include "core/write/summary.h"
+
+#include <algorithm>
+#include <array>
+#include <nlohmann/json.hpp>
+
+#include "support/version.h"
+
+namespace alst {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+template <class Value>
+Json or_null(const std::optional<Value>& value) {
+  return value ? Json(*value) : Json();
+}
+
+template <class Items, class Describe>
+Json each(const Items& items, const Describe& describe) {
+  Json list = Json::array();
+  for (const auto& item : items) list.push_back(describe(item));
+  return list;
+}
+
+// A file's name need not be UTF-8.
+std::string dump(const Json& json, int indent) {
+  return json.dump(indent, ' ', indent < 0, Json::error_handler_t::replace);
+}
+
+Json describe(const Matrix& matrix) {
+  Json rows = Json::array();
+  for (int row = 0; row < matrix.rows; ++row) {
+    const auto first = matrix.values.begin() + row * matrix.columns;
+    rows.push_back(std::vector<double>(first, first + matrix.columns));
+  }
+  return rows;
+}
+
+Json describe_options(const Job& job) {
+  const Options& options = job.options;
+  Json json = {{"method", method_name(options.method)},
+               {"seed", options.seed},
+               {"fwhm_arcmin", or_null(options.fwhm_arcmin)},
+               {"components", options.components},
+               {"start", options.start == Start::kFdCca ? "fd-cca" : "spectral-fit"},
+               {"freedom", options.freedom == Freedom::kAuto ? "auto" : "laws-only"},
+               {"synchrotron_index", or_null(options.synchrotron_index)},
+               {"dust_index", or_null(options.dust_index)},
+               {"dust_temperature_kelvin", or_null(options.dust_temperature_kelvin)},
+               {"synchrotron_reference_ghz", options.synchrotron_reference_ghz},
+               {"dust_reference_ghz", options.dust_reference_ghz},
+               {"fit_dipoles", options.fit_dipoles},
+               {"chains", options.chains},
+               {"burn_in", or_null(options.burn_in)},
+               {"draws", options.draws},
+               {"max_iterations", options.max_iterations},
+               {"samples", options.samples},
+               {"degrees_of_freedom", or_null(options.degrees_of_freedom)},
+               {"stop_rule", options.stop_rule == StopRule::kPaper ? "paper" : "diagnostics"},
+               {"update_mixing", options.update_mixing}};
+  if (job.patch) {
+    json["patch"] = {{"longitude_degrees", job.patch->longitude_degrees},
+                     {"latitude_degrees", job.patch->latitude_degrees},
+                     {"size_degrees", job.patch->size_degrees},
+                     {"pixel_arcmin", or_null(job.patch->pixel_arcmin)}};
+  }
+  return json;
+}
+
+Json describe(const Grid& grid) {
+  if (grid.is_sphere())
+    return {
+        {"kind", "healpix"}, {"nside", grid.nside}, {"ordering", "RING"}, {"frame", grid.frame}};
+  return {{"kind", "flat"},
+          {"width", grid.width},
+          {"height", grid.height},
+          {"pixel_arcmin",
+           grid.has_scale ? Json{grid.pixel_width_arcmin, grid.pixel_height_arcmin} : Json()}};
+}
+
+Json describe_channels(const Results& results) {
+  Json channels = Json::array();
+  for (std::size_t i = 0; i < results.observation.channels.size(); ++i) {
+    const Channel& channel = results.observation.channels[i];
+    const ChannelPlan& plan = results.plan.channels[i];
+    Json json = {{"name", channel.name},
+                 {"sha256", plan.map.file.sha256},
+                 {"freq_ghz", channel.band.centre_ghz},
+                 {"unit", channel.unit},
+                 {"uk_cmb_per_unit", channel.uk_cmb_per_unit},
+                 {"fwhm_arcmin", channel.beam.fwhm_arcmin}};
+    if (i < results.separation.fit.channels.size()) {
+      const ChannelFit& fit = results.separation.fit.channels[i];
+      json["noise_uk_cmb"] = fit.noise_rms;
+      json["noise_fitted"] = fit.noise_fitted;
+      json["zero_level_uk_cmb"] = fit.zero_level;
+      json["chi_square"] = fit.chi_square;
+    }
+    json["understood"] = each(plan.facts, [](const Fact& fact) {
+      return Json{{"name", fact.name}, {"value", fact.value}, {"origin", fact.origin}};
+    });
+    channels.push_back(std::move(json));
+  }
+  return channels;
+}
+
+Json describe(const Component& component) {
+  return {{"name", component.name},
+          {"file", component.name + ".fits"},
+          {"unit", component.unit},
+          {"reference_ghz", component.reference_ghz > 0 ? Json(component.reference_ghz) : Json()},
+          {"spectrum", each(component.spectrum, [](const BandPower& band) {
+             return Json{{"multipole_low", band.multipole_low},
+                         {"multipole_high", band.multipole_high},
+                         {"mean", band.mean},
+                         {"lower", band.lower},
+                         {"upper", band.upper}};
+           })}};
+}
+
+Json describe(const Parameter& parameter) {
+  return {{"name", parameter.name},
+          {"unit", parameter.unit},
+          {"value", parameter.value},
+          {"error", parameter.error},
+          {"fixed", parameter.fixed}};
+}
+
+Json describe(const PriorEstimate& prior) {
+  return {{"component", prior.component},   {"direction", prior.direction},
+          {"regression", prior.regression}, {"degrees_of_freedom", prior.degrees_of_freedom},
+          {"scale", prior.scale},           {"acceptance_rate", prior.acceptance_rate}};
+}
+
+Json describe(const Convergence& convergence) {
+  constexpr std::array kOutcomes{"converged", "not_converged", "not_applicable"};
+  return {{"outcome", kOutcomes[static_cast<int>(convergence.outcome)]},
+          {"chains", convergence.chains},
+          {"burn_in", convergence.burn_in},
+          {"draws", convergence.draws},
+          {"groups", each(convergence.groups, [](const Convergence::Group& group) {
+             return Json{{"name", group.name},
+                         {"count", group.count},
+                         {"max_r_hat", group.max_r_hat},
+                         {"min_effective_samples", group.min_effective_samples},
+                         {"median_effective_samples", group.median_effective_samples}};
+           })}};
+}
+
+}  // namespace
+
+const char* method_name(Method method) {
+  switch (method) {
+    case Method::kAlsT:
+      return "als-t";
+    case Method::kAlsTPixel:
+      return "als-t-pixel";
+    case Method::kLeastSquares:
+      return "ls";
+    case Method::kIcm:
+      return "icm";
+    case Method::kGibbsMrf:
+      return "gs-mrf";
+    case Method::kLangevinMrf:
+      return "alm-mrf";
+  }
+  return "";
+}
+
+std::string options_json(const Job& job) { return dump(describe_options(job), -1); }
+
+std::vector<InputFile> input_files(const Job& job, const ObservationPlan& plan) {
+  std::vector<InputFile> files;
+  const auto add = [&](const InputFile& file) {
+    const auto is_same = [&](const InputFile& other) {
+      return other.name == file.name && other.sha256 == file.sha256;
+    };
+    if (std::ranges::none_of(files, is_same)) files.push_back(file);
+  };
+  for (const ChannelPlan& channel : plan.channels) std::ranges::for_each(channel.files, add);
+  if (job.mask) add(*job.mask);
+  if (job.mixing) add(*job.mixing);
+  return files;
+}
+
+std::string summary_json(const Results& results, const std::vector<std::string>& files) {
+  const Separation& separation = results.separation;
+  const auto itself = [](const auto& item) { return describe(item); };
+  Json timings = Json::object();
+  for (const Timing& timing : separation.timings)
+    timings[timing.stage] = timings.value(timing.stage, 0.0) + timing.seconds;
+  const Json summary = {{"format", kSummaryFormat},
+                        {"version", version()},
+                        {"options", describe_options(results.job)},
+                        {"inputs", each(input_files(results.job, results.plan),
+                                        [](const InputFile& file) {
+                                          return Json{{"name", file.name}, {"sha256", file.sha256}};
+                                        })},
+                        {"grid", describe(results.observation.grid)},
+                        {"fwhm_arcmin", separation.fwhm_arcmin},
+                        {"channels", describe_channels(results)},
+                        {"components", each(separation.components, itself)},
+                        {"mixing",
+                         {{"components", separation.estimates.components},
+                          {"matrix", describe(separation.estimates.mixing)},
+                          {"error", describe(separation.mixing_error)}}},
+                        {"parameters", each(separation.estimates.parameters, itself)},
+                        {"priors", each(separation.estimates.priors, itself)},
+                        {"model_choices", separation.model_choices},
+                        {"goodness_of_fit",
+                         {{"chi_square", separation.fit.chi_square},
+                          {"spectral_deviance", separation.fit.spectral_deviance},
+                          {"acceptable", separation.fit.acceptable}}},
+                        {"convergence", describe(separation.convergence)},
+                        {"timings_seconds", timings},
+                        {"warnings", separation.warnings},
+                        {"files", files}};
+  return dump(summary, 2) + "\n";
+}
+
+}  // namespace alst

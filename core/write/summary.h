@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "core/write/results.h"
+
+namespace alst {
+
+// Rises only when a key of summary.json changes its meaning or goes; new keys may come at any time.
+inline constexpr int kSummaryFormat = 1;
+
+// As --method spells it.
+const char* method_name(Method method);
+
+// The job's options and patch, as one line of JSON in ASCII.
+std::string options_json(const Job& job);
+
+// Each file of the job once: the channels' by rising frequency, then the mask and the mixing.
+std::vector<InputFile> input_files(const Job& job, const ObservationPlan& plan);
+
+// The text of summary.json. `files` are the other outputs.
+std::string summary_json(const Results& results, const std::vector<std::string>& files);
+
+}  // namespace alst
