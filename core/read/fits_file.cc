@@ -83,7 +83,8 @@ void read_shape(fitsfile* file, Hdu& hdu, int& status) {
   for (int number = 1; number <= count && status == 0; ++number) {
     int code = 0;
     LONGLONG repeat = 0;
-    fits_get_coltypell(file, number, &code, &repeat, nullptr, &status);
+    LONGLONG width = 0;
+    fits_get_coltypell(file, number, &code, &repeat, &width, &status);
     const bool is_real = code > TBIT && code != TSTRING && code != TCOMPLEX && code != TDBLCOMPLEX;
     hdu.columns.push_back({.name = hdu.header.text(absl::StrCat("TTYPE", number)),
                            .unit = hdu.header.text(absl::StrCat("TUNIT", number)),

@@ -15,6 +15,7 @@
 
 #include "support/error.h"
 #include "support/text.h"
+#include "support/text_table.h"
 
 namespace alst {
 namespace {
@@ -187,9 +188,12 @@ Grid flat_grid(const Header& header, int width, int height, const std::string& f
   const double up = step(0, 0.05);
   if (!std::isnormal(across) || !std::isnormal(up)) return grid;
   grid.has_scale = true;
-  // Single precision drops the rounding that differs between spellings of one WCS.
-  grid.pixel_width_arcmin = static_cast<float>(across);
-  grid.pixel_height_arcmin = static_cast<float>(up);
+  // The last digits differ between spellings of one WCS.
+  const auto rounded = [](double value) {
+    return parse_number(absl::StrFormat("%.6g", value)).value_or(value);
+  };
+  grid.pixel_width_arcmin = rounded(across);
+  grid.pixel_height_arcmin = rounded(up);
   return grid;
 }
 

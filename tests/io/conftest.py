@@ -1,0 +1,85 @@
+"""A folder of inputs, and io_probe's view of them."""
+import csv
+import json
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from astropy.io import fits
+
+WCS = dict(CTYPE1="GLON-TAN", CTYPE2="GLAT-TAN", CRVAL1=30.0, CRVAL2=40.0, CRPIX1=12.5, CRPIX2=9.0,
+           CDELT1=-0.1, CDELT2=0.1)
+SKY = np.random.default_rng(1).normal(0, 100, (17, 24)).astype(np.float32)
+
+
+def header(**cards):
+    """That of a map in uK_CMB at 100 GHz; a card set to None is left out."""
+    merged = {**WCS, "BUNIT": "uK_CMB", "FREQ": 100.0, **cards}
+    return fits.Header({key: value for key, value in merged.items() if value is not None})
+
+
+def read_layers(path):
+    with fits.open(path, memmap=False) as hdus:
+        if hdus[0].data is not None:
+            return [hdu.data.astype(float) for hdu in hdus]
+        columns = [hdus[1].data[name].ravel().astype(float) for name in hdus[1].columns.names]
+        return [np.where(column < -1e30, np.nan, column) for column in columns]
+
+
+class Probe:
+    def __init__(self, folder):
+        self.folder = folder
+
+    def image(self, name="a.fits", values=SKY, **cards):
+        fits.PrimaryHDU(values, header(**cards)).writeto(self.folder / name, overwrite=True)
+        return name
+
+    def hdus(self, *hdus, name="a.fits"):
+        fits.HDUList(list(hdus)).writeto(self.folder / name, overwrite=True)
+        return name
+
+    def text(self, name, content):
+        (self.folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return name
+
+    def run(self, rows, table=None, **flags):
+        """Each row is a file's name or a dict of cells."""
+        if table is None:
+            table = "channels.csv"
+            rows = [{"file": row} if isinstance(row, str) else row for row in rows]
+            with open(self.folder / table, "w", newline="", encoding="utf-8") as stream:
+                writer = csv.DictWriter(stream, sorted({key for row in rows for key in row}))
+                writer.writeheader()
+                writer.writerows(rows)
+        out = Path(tempfile.mkdtemp(dir=self.folder))
+        command = [os.environ["IO_PROBE"], table, out, *(f"{k}={v}" for k, v in flags.items())]
+        return out, subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+
+    def observe(self, *rows, **flags):
+        out, done = self.run(rows, **flags)
+        assert done.returncode == 0, done.stderr
+        summary = json.loads((out / "summary.json").read_text())
+        channels = []
+        for index, line in enumerate(done.stdout.splitlines()):
+            values, noise = read_layers(out / f"channel{index}.fits")
+            channels.append(SimpleNamespace(map=values, noise=noise, **json.loads(line),
+                                            **summary["channels"][index]))
+        return SimpleNamespace(out=out, summary=summary, channels=channels,
+                               warnings="\n".join(summary["warnings"]))
+
+    def channel(self, file="a.fits", **cells):
+        return self.observe({"file": file, **cells}).channels[0]
+
+    def refusal(self, *rows, **flags):
+        _, done = self.run(rows, **flags)
+        assert done.returncode == 2, done.stderr
+        return done.stderr
+
+
+@pytest.fixture
+def probe(tmp_path):
+    return Probe(tmp_path)

@@ -1,0 +1,103 @@
+// Runs a job's reading and writing with no separation between them, so that tests can see both:
+// each channel comes out as a component, with its noise as STDDEV.
+//
+//   io_probe TABLE FOLDER [mask=FILE] [mixing=FILE] [patch=LON,LAT,SIZE,PIXEL] [limit=BYTES]
+#include <absl/strings/str_cat.h>
+#include <absl/strings/str_format.h>
+#include <absl/strings/str_join.h>
+#include <absl/strings/str_split.h>
+
+#include <iostream>
+
+#include "core/compute/thread_team.h"
+#include "core/job/stages.h"
+#include "support/channel_table.h"
+#include "support/error.h"
+#include "support/sha256.h"
+
+namespace alst {
+namespace {
+
+std::optional<InputFile> input(const std::optional<TablePath>& file) {
+  if (!file) return std::nullopt;
+  return InputFile{file->path, file->name,
+                   is_regular_file(file->path) ? sha256_of_file(file->path) : ""};
+}
+
+Job make_job(const std::vector<std::string>& arguments) {
+  Job job;
+  for (const ChannelRow& row : read_channel_table(arguments[1])) {
+    job.channels.push_back({input(row.file).value_or(InputFile()), row.hdu, row.column, row.plane,
+                            row.freq_ghz, row.unit, row.instrument, row.noise, input(row.noise_map),
+                            input(row.variance_map), row.sigma0, row.fwhm_arcmin, input(row.beam),
+                            input(row.bandpass)});
+  }
+  for (const std::string& argument : std::span(arguments).subspan(3)) {
+    const std::string value = argument.substr(argument.find('=') + 1);
+    if (argument.starts_with("mask=")) job.mask = input(TablePath{value, value});
+    if (argument.starts_with("mixing=")) job.mixing = input(TablePath{value, value});
+    if (argument.starts_with("limit=")) job.limits.max_inflated_bytes = std::stoull(value);
+    if (argument.starts_with("patch=")) {
+      const std::vector<std::string> parts = absl::StrSplit(value, ',');
+      job.patch = {std::stod(parts[0]), std::stod(parts[1]), std::stod(parts[2]),
+                   std::stod(parts[3])};
+    }
+  }
+  return job;
+}
+
+Separation echo(const Observation& observation) {
+  Separation separation;
+  for (const Channel& channel : observation.channels) {
+    Component component{absl::StrCat("channel", separation.components.size()), "uK_CMB", 0,
+                        channel.map, channel.noise_rms_map};
+    component.stddev.resize(channel.map.size(), static_cast<float>(channel.noise_rms.value_or(0)));
+    component.samples = {channel.map, component.stddev};
+    separation.components.push_back(component);
+    separation.residuals.push_back(channel.map);
+    separation.fit.channels.push_back({.noise_fitted = !channel.has_noise()});
+  }
+  separation.chi_square = separation.components[0].stddev;
+  separation.fwhm_arcmin = observation.channels[0].beam.fwhm_arcmin;
+  if (observation.mixing)
+    separation.estimates = {observation.mixing->components, observation.mixing->matrix};
+  return separation;
+}
+
+// What summary.json does not tell, as a line of JSON.
+void print_response(const Channel& channel) {
+  std::vector<std::string> nodes;
+  nodes.reserve(channel.band.nodes.size());
+  for (const auto& [ghz, weight] : channel.band.nodes)
+    nodes.push_back(absl::StrFormat("[%.15g, %.15g]", ghz, weight));
+  std::cout << absl::StrFormat(
+                   R"({"nodes": [%s], "transfer": [%s], "nominal": %d, "max_multipole": %g})",
+                   absl::StrJoin(nodes, ", "), absl::StrJoin(channel.beam.transfer, ", "),
+                   channel.noise_is_nominal, std::min(channel.max_multipole, 1e9))
+            << '\n';
+}
+
+void run(const std::vector<std::string>& arguments) {
+  ThreadTeam team(2);
+  const RunContext context{team};
+  const Job job = make_job(arguments);
+  const LoadedJob loaded = load_job(job, context);
+  write_job(job, loaded, echo(loaded.observation), arguments[2], context);
+  for (const Channel& channel : loaded.observation.channels) print_response(channel);
+}
+
+}  // namespace
+}  // namespace alst
+
+int main(int count, char** arguments) {
+  try {
+    alst::run({arguments, arguments + count});
+    return 0;
+  } catch (const alst::InputError& error) {
+    std::cerr << error.what() << '\n';
+    return 2;
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+  }
+}

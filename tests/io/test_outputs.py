@@ -1,0 +1,76 @@
+"""What is written must satisfy fitsverify, astropy and healpy."""
+import hashlib
+import json
+import subprocess
+
+import healpy as hp
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
+from conftest import SKY, read_layers
+from numpy.testing import assert_allclose, assert_array_equal
+
+AWKWARD_NAME = "it's é & <script>alert(1)<\\script> " + "long " * 20 + ".fits"
+
+
+def verify(folder):
+    """fitsverify checks the checksums too, and counts warnings as failures."""
+    paths = sorted(folder.glob("*.fits"))
+    done = subprocess.run(["fitsverify", *paths], capture_output=True, text=True)
+    assert paths and done.returncode == 0, done.stdout
+    for path in paths:
+        with fits.open(path) as hdus:
+            assert all(hdu.verify_checksum() == hdu.verify_datasum() == 1 for hdu in hdus)
+
+
+@pytest.mark.filterwarnings("ignore::astropy.wcs.FITSFixedWarning")
+@pytest.mark.parametrize("cards", [
+    {},
+    dict(CTYPE1="RA---SIN", CTYPE2="DEC--SIN", CROTA2=20.0, EPOCH=1950.0, PV2_1=0.01, PV2_2=0.0),
+    dict(PC1_1=0.8, PC1_2=0.6, PC2_1=-0.6, PC2_2=0.8, CROTA2=5.0, CUNIT1="deg", CUNIT2="deg"),
+    dict(CTYPE1="RA---TAN-SIP", CTYPE2="DEC--TAN-SIP", A_ORDER=2, B_ORDER=2, A_2_0=1e-3, B_1_1=1e-3),
+])
+def test_flat_outputs_keep_the_wcs(probe, cards):
+    seen = probe.observe(probe.image(BMAJ=0.3, **cards))
+    verify(seen.out)
+    before = WCS(fits.getheader(probe.folder / "a.fits"))
+    for hdu in ("MEAN", "STDDEV"):
+        after = WCS(fits.getheader(seen.out / "channel0.fits", hdu))
+        assert_allclose(after.calc_footprint(), before.calc_footprint(), atol=1e-10)
+        assert after.wcs.radesys == before.wcs.radesys
+
+
+def test_provenance_and_residuals(probe):
+    seen = probe.observe(probe.image(AWKWARD_NAME, BUNIT="MJy/sr"))
+    verify(seen.out)
+    cards = fits.getheader(seen.out / "channel0.fits")
+    digest = hashlib.sha256((probe.folder / AWKWARD_NAME).read_bytes()).hexdigest()
+    assert seen.summary["format"] == 1
+    assert seen.summary["inputs"] == [{"name": AWKWARD_NAME, "sha256": digest}]
+    assert (cards["SHA1"], cards["CREATOR"]) == (digest, "alst " + seen.summary["version"])
+    assert cards["INPUT1"] == AWKWARD_NAME.replace("é", r"\xC3\xA9").replace("&", r"\x26")
+    assert json.loads(cards["OPTIONS"]) == seen.summary["options"]
+    assert sorted(path.name for path in seen.out.iterdir()) == sorted(seen.summary["files"] + ["summary.json"])
+    assert fits.getval(seen.out / "residuals.fits", "BUNIT") == "MJy/sr"
+    assert_allclose(read_layers(seen.out / "residuals.fits")[0], SKY, rtol=1e-6)
+
+
+def test_the_order_of_channels_changes_no_byte(probe):
+    rows = [probe.image(f"{index}.fits", SKY + index, FREQ=ghz) for index, ghz in enumerate((70, 30, 70))]
+    one, other = probe.observe(*rows).out, probe.observe(*rows[::-1]).out
+    for path in one.glob("*.fits"):
+        assert path.read_bytes() == (other / path.name).read_bytes()
+
+
+@pytest.mark.parametrize("nside", [3, 32])
+def test_healpix_outputs_open_in_healpy(probe, nside):
+    sky = np.arange(12 * nside**2, dtype=np.float32)
+    sky[5] = hp.UNSEEN
+    hp.write_map(probe.folder / "a.fits", sky, coord="G", dtype=np.float32, fits_IDL=False)
+    seen = probe.observe({"file": "a.fits", "freq_ghz": 30, "unit": "uK_CMB", "noise": 2})
+    verify(seen.out)
+    (mean, stddev), cards = hp.read_map(seen.out / "channel0.fits", field=(0, 1), h=True)
+    assert_array_equal(mean, sky)
+    assert (stddev == 2).all()
+    assert {("TTYPE2", "STDDEV"), ("TUNIT1", "uK_CMB"), ("COORDSYS", "G")} <= set(cards)
