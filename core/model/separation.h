@@ -66,6 +66,12 @@ struct GoodnessOfFit {
   std::vector<ChannelFit> channels;
 };
 
+// One quantity over the run, burn-in included, for the report's plots.
+struct History {
+  std::string name;
+  std::vector<std::vector<double>> chains;  // a value for each iteration of each chain
+};
+
 struct Timing {
   std::string stage;
   double seconds = 0;
@@ -84,6 +90,7 @@ struct Separation {
   std::vector<std::string> model_choices;  // what was added to the laws, or done to the data
   GoodnessOfFit fit;
   Convergence convergence;
+  std::vector<History> histories;
   std::vector<Timing> timings;
   std::vector<std::string> warnings;
 };
