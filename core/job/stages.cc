@@ -4,6 +4,7 @@
 #include <chrono>
 
 #include "core/calibrate/load_observation.h"
+#include "core/report/report.h"
 #include "core/write/output_file.h"
 #include "core/write/results.h"
 #include "core/write/summary.h"
@@ -43,6 +44,9 @@ JobOutcome write_job(const Job& job, const LoadedJob& loaded, Separation separat
   std::vector<std::string> files = write_maps(results, folder);
   separation.timings.insert(separation.timings.begin(), {"reading", loaded.seconds});
   separation.timings.push_back({"writing", seconds_since(start)});
+  const Clock::time_point report_start = Clock::now();
+  std::ranges::move(write_report(results, folder, context.team), std::back_inserter(files));
+  separation.timings.push_back({"report", seconds_since(report_start)});
   write_whole_file(folder / "summary.json", summary_json(results, files));
   files.emplace_back("summary.json");
   return {files,          separation.estimates,   separation.model_choices,

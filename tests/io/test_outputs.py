@@ -1,7 +1,11 @@
 """What is written must satisfy fitsverify, astropy and healpy."""
+import base64
 import hashlib
+import io
 import json
 import subprocess
+from functools import partial
+from html.parser import HTMLParser
 
 import healpy as hp
 import numpy as np
@@ -9,7 +13,9 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 from conftest import SKY, read_layers
+from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import spearmanr
 
 AWKWARD_NAME = "it's é & <script>alert(1)<\\script> " + "long " * 20 + ".fits"
 
@@ -74,3 +80,49 @@ def test_healpix_outputs_open_in_healpy(probe, nside):
     assert_array_equal(mean, sky)
     assert (stddev == 2).all()
     assert {("TTYPE2", "STDDEV"), ("TUNIT1", "uK_CMB"), ("COORDSYS", "G")} <= set(cards)
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for key, value in attributes if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_stands_alone_and_names_stay_text(probe):
+    seen = probe.observe(probe.image(AWKWARD_NAME, np.stack([SKY, SKY]), CTYPE3="STOKES"))
+    page = Page(seen.out / "report.html")
+    assert "script" not in page.tags and seen.warnings in page.text and AWKWARD_NAME in seen.warnings
+    assert len(page.sources) == 4
+    for source in page.sources:
+        assert imread(io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,")))).size
+
+
+def brightness(path):
+    return imread(path)[..., :3].sum(2)
+
+
+def test_a_flat_preview_has_its_first_row_at_the_bottom(probe):
+    values = np.add.outer(3 * np.arange(32.0), np.arange(32.0))
+    values[0, 31] = np.nan
+    picture = brightness(probe.observe(probe.image(values=values)).out / "channel0.png")
+    shown = picture[8:512:16, 8:512:16][::-1]
+    assert spearmanr(shown[1:].ravel(), values[1:].ravel())[0] > 0.99
+    assert shown[0, 31] == pytest.approx(3 * 170 / 255)
+    assert spearmanr(picture[525, 8:-8], np.arange(496))[0] > 0.99
+
+
+def test_a_spherical_preview_matches_healpys_mollweide(probe):
+    sky = np.array([1.0, 2.0, 3.0]) @ hp.pix2vec(32, np.arange(12288))
+    hp.write_map(probe.folder / "a.fits", sky, dtype=np.float32)
+    out = probe.observe({"file": "a.fits", "freq_ghz": 30, "unit": "uK_CMB"}).out
+    expected = hp.projector.MollweideProj(xsize=1000).projmap(sky, partial(hp.vec2pix, 32))[::-1]
+    inside = np.isfinite(expected)
+    assert spearmanr(brightness(out / "channel0.png")[:500][inside], expected[inside])[0] > 0.99
