@@ -12,7 +12,7 @@ namespace alst {
 
 // A flat map, or its cosine modes, laid out for SIMD. Rows are aligned and padded to whole blocks,
 // and one block of slack lies before and after them all, so a kernel may read a neighbour past
-// either end of a row. Padding starts at zero; kernels may write finite values there.
+// either end of a row. Padding starts at zero; kernels may write anything there.
 class Plane {
  public:
   static constexpr int kBlock = 32;
@@ -38,6 +38,12 @@ class Plane {
 
   // Every row with its padding.
   std::span<float> storage() { return {row(0), static_cast<std::size_t>(stride_ * height_)}; }
+
+  // Saves or restores the values of a plane whose size is already right.
+  template <class Archive>
+  void persist(Archive& archive) {
+    if (!empty()) archive(storage());
+  }
 
   void fill(float value);
   Map to_map() const;

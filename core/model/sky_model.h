@@ -7,6 +7,8 @@
 
 namespace alst {
 
+inline constexpr int kMaxSources = 8;
+
 // What the spectral fit found, and the samplers take as given.
 struct SkyModel {
   struct Source {

@@ -1,0 +1,99 @@
+#include "core/compute/gaps.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+namespace alst {
+namespace {
+
+Map halved(const Map& map, int width, int height) {
+  const int half_width = (width + 1) / 2;
+  Map sum(static_cast<std::size_t>(half_width) * ((height + 1) / 2)), count(sum.size());
+  for (int y = 0; y < height; ++y) {
+    for (int x = 0; x < width; ++x) {
+      if (std::isnan(map[y * width + x])) continue;
+      sum[y / 2 * half_width + x / 2] += map[y * width + x];
+      ++count[y / 2 * half_width + x / 2];
+    }
+  }
+  for (std::size_t i = 0; i < sum.size(); ++i) sum[i] = count[i] > 0 ? sum[i] / count[i] : NAN;
+  return sum;
+}
+
+int mirrored(int index, int length) {
+  return std::clamp(index < 0 ? -1 - index : std::min(index, 2 * length - 1 - index), 0,
+                    length - 1);
+}
+
+// Gauss-Seidel sweeps towards a thin plate, which meets the data with no kink.
+void relax(Map& map, int width, int height, const std::vector<int>& gaps) {
+  constexpr int kSweeps = 24;
+  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+    for (std::size_t i = 0; i < gaps.size(); ++i) {
+      const int pixel = gaps[sweep % 2 == 0 ? i : gaps.size() - 1 - i];
+      const int x = pixel % width, y = pixel / width;
+      const auto plate = [](const auto& at) {
+        return (8 * (at(1, 0) + at(-1, 0) + at(0, 1) + at(0, -1)) -
+                2 * (at(1, 1) + at(-1, 1) + at(1, -1) + at(-1, -1)) -
+                (at(2, 0) + at(-2, 0) + at(0, 2) + at(0, -2))) /
+               20;
+      };
+      if (x >= 2 && y >= 2 && x + 2 < width && y + 2 < height) {
+        map[pixel] = plate([&](int dx, int dy) { return map[pixel + dy * width + dx]; });
+      } else {
+        map[pixel] = plate([&](int dx, int dy) {
+          return map[mirrored(y + dy, height) * width + mirrored(x + dx, width)];
+        });
+      }
+    }
+  }
+}
+
+}  // namespace
+
+void fill_gaps(Map& map, int width, int height) {
+  std::vector<int> gaps;
+  for (int pixel = 0; pixel < width * height; ++pixel) {
+    if (std::isnan(map[pixel])) gaps.push_back(pixel);
+  }
+  if (gaps.empty()) return;
+  if (gaps.size() == map.size()) return std::fill(map.begin(), map.end(), 0.F);
+
+  const int half_width = (width + 1) / 2, half_height = (height + 1) / 2;
+  Map coarse = halved(map, width, height);
+  fill_gaps(coarse, half_width, half_height);
+  for (const int pixel : gaps) {
+    const int x = pixel % width, y = pixel / width;
+    const int beside = mirrored(x / 2 + (x % 2 == 0 ? -1 : 1), half_width);
+    const auto along_row = [&](int row) {
+      return 0.75F * coarse[row * half_width + x / 2] + 0.25F * coarse[row * half_width + beside];
+    };
+    map[pixel] = 0.75F * along_row(y / 2) +
+                 0.25F * along_row(mirrored(y / 2 + (y % 2 == 0 ? -1 : 1), half_height));
+  }
+  relax(map, width, height, gaps);
+}
+
+Map distance_from_gaps(const Map& map, int width, int height) {
+  Map distance(map.size());
+  std::ranges::transform(map, distance.begin(), [](float value) {
+    return std::isnan(value) ? 0 : std::numeric_limits<float>::max();
+  });
+  constexpr std::array<std::array<int, 2>, 4> kBehind = {{{-1, 0}, {-1, -1}, {0, -1}, {1, -1}}};
+  for (const int direction : {1, -1}) {
+    for (int step = 0; step < width * height; ++step) {
+      const int pixel = direction > 0 ? step : width * height - 1 - step;
+      for (const auto& [dx, dy] : kBehind) {
+        const int x = pixel % width + direction * dx, y = pixel / width + direction * dy;
+        if (x < 0 || y < 0 || x >= width || y >= height) continue;
+        const float length = dx * dy == 0 ? 1 : std::numbers::sqrt2_v<float>;
+        distance[pixel] = std::min(distance[pixel], distance[y * width + x] + length);
+      }
+    }
+  }
+  return distance;
+}
+
+}  // namespace alst

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "core/compute/thread_team.h"
+
+namespace alst {
+
+// Rows [top, bottom): one task of a threaded pass over a map.
+struct RowBand {
+  int top = 0;
+  int bottom = 0;
+};
+
+inline constexpr int kRowsInBand = 16;
+
+template <class Task>
+void for_each_band(ThreadTeam& team, int height, const Task& task) {
+  team.for_each((height + kRowsInBand - 1) / kRowsInBand, [&](std::size_t index, int) {
+    const int top = static_cast<int>(index) * kRowsInBand;
+    task(RowBand{top, std::min(height, top + kRowsInBand)});
+  });
+}
+
+template <class Task>
+void for_each_row(ThreadTeam& team, int height, const Task& task) {
+  for_each_band(team, height, [&](RowBand band) {
+    for (int y = band.top; y < band.bottom; ++y) task(y);
+  });
+}
+
+// The sum of task(y) over the rows, rounded the same way on a team of any size.
+template <class Task>
+double sum_over_rows(ThreadTeam& team, int height, const Task& task) {
+  std::vector<double> parts(height);
+  for_each_row(team, height, [&](int y) { parts[y] = task(y); });
+  return std::accumulate(parts.begin(), parts.end(), 0.0);
+}
+
+}  // namespace alst

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "core/fit/spectral_posterior.h"
+#include "core/model/sky_model.h"
+
+namespace alst {
+
+// Tabulates a fitted model for the samplers, and says in words what it has and how well it fits.
+SkyModel describe_fit(const SpectralModel& model, const SpectralMode& mode);
+
+}  // namespace alst

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "core/fit/spectral_model.h"
+
+namespace alst {
+
+// Minus the log posterior of a spectral model, with the maps integrated out.
+struct SpectralCost {
+  double total = 0;
+  double deviance = 0;  // twice the likelihood's part, from its least possible value
+  std::vector<double> gradient;
+  Matrix information;  // Fisher's, with the prior's
+};
+
+SpectralCost spectral_cost(const SpectralModel& model, SpectralModel::Values values,
+                           bool with_derivatives);
+
+// The mode, with Laplace's approximation about it.
+struct SpectralMode {
+  std::vector<double> values;
+  Matrix covariance;
+  double log_evidence = 0;
+  double deviance = 0;
+  int steps = 0;
+};
+
+// Fisher scoring, damped as Levenberg and Marquardt do. Calls `each_step`, which may throw.
+SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> start,
+                                const std::function<void()>& each_step);
+
+// The combination of channels that the model most under-predicts, as a column of a mixing matrix.
+std::vector<double> strongest_excess(const SpectralModel& model, SpectralModel::Values values);
+
+}  // namespace alst

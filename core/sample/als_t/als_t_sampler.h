@@ -1,0 +1,64 @@
+#pragma once
+
+#include <memory>
+
+#include "core/compute/cosine_transform.h"
+#include "core/sample/als_t/canvas.h"
+#include "core/sample/als_t/edge_prior.h"
+#include "core/sample/als_t/mode_step.h"
+#include "core/sample/sampler.h"
+#include "core/summarise/power_spectrum.h"
+
+namespace alst {
+
+// How a chain's sources become output maps. All chains share it.
+struct Presentation {
+  Canvas canvas;
+  Plane beam;          // the output's gain for each mode; empty for none
+  Plane level_weight;  // draws are shifted to have no mean under this weight; empty for no shift
+  // If not empty, the first chain averages its centres' modes here, unsmoothed and uncropped.
+  Planes mean_modes;
+  int averaged_draws = 0;
+};
+
+// One chain of als-t: draws the edges' hidden variables, then every mode of every source.
+class AlsTSampler : public Sampler {
+ public:
+  struct Source {
+    std::string name;
+    EdgePrior::Settings prior;
+  };
+
+  AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Source>& sources, Presentation& presentation,
+              double data_count, const RandomStream& stream, ThreadTeam& team);
+
+  StepReport step(int iteration, bool adapting) override;
+  void adopt_parameters(const Sampler& first) override;
+  std::vector<Map> draw() override;
+  const std::vector<Map>& centre() override { return centre_; }
+  std::vector<Map> variance_about_centre() override;
+  Matrix band_powers(std::span<const double> edges) override;
+  void persist(Archive& archive) override;
+
+ private:
+  void divide_work_by_root_laplacian();
+  void smooth_work();
+  void present_work(std::vector<Map>& maps);
+
+  std::unique_ptr<ModeStep> modes_;
+  Presentation& presentation_;
+  const Grid& grid_;
+  double data_count_;
+  RandomStream stream_;
+  ThreadTeam& team_;
+  CosineTransform transform_;
+  std::vector<std::string> names_;
+  std::vector<EdgePrior> priors_;
+  Plane laplacian_across_;
+  Plane laplacian_down_;
+  Planes work_;
+  std::vector<Map> centre_;
+  std::optional<Bands> bands_;
+};
+
+}  // namespace alst

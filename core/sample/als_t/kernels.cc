@@ -1,0 +1,221 @@
+#include "core/sample/als_t/kernels.h"
+
+#include "core/compute/small_matrix.h"
+#include "core/model/sky_model.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/sample/als_t/kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include "core/compute/lanes-inl.h"
+#include "core/compute/random-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace alst::HWY_NAMESPACE {
+namespace {
+
+using Flags = hn::Mask<FloatTag>;
+
+// Marsaglia and Tsang's method for a Gamma variable of shape 1 or more.
+struct GammaShape {
+  float offset, spread, limit;
+};
+
+struct EdgeDraw {
+  Floats gamma, normal;
+  Flags accepted;
+};
+
+HWY_INLINE EdgeDraw try_edge(const GammaShape& shape, Words radius_words, Words angle_words) {
+  const Normals normals = to_normals(radius_words, angle_words);
+  // The test's uniform takes the 17 bits that the normals leave.
+  const Words spare = hn::Or(hn::ShiftLeft<23>(radius_words), hn::ShiftLeft<14>(hn::And(angle_words, splat_word(0x1FE))));
+  const Floats uniform = to_uniform(hn::Or(spare, splat_word(1 << 14)));
+  const Floats root = hn::Max(hn::MulAdd(normals.first, splat(shape.spread), splat(1)), splat(1e-6F));
+  const Floats cube = root * root * root;
+  const Floats gamma = splat(shape.offset) * cube;
+  const Floats bound = hn::MulAdd(splat(shape.offset), splat(1) - cube + log_of_positive(cube),
+                                  splat(0.5F) * normals.first * normals.first);
+  return {gamma, normals.second, hn::And(log_of_positive(uniform) < bound, gamma < splat(shape.limit))};
+}
+
+// Only the Gamma is drawn again: the normal beside it is independent of the test.
+HWY_INLINE void retry(EdgeDraw& draw, const EdgeDraw& next) {
+  draw.gamma = hn::IfThenElse(draw.accepted, draw.gamma, next.gamma);
+  draw.accepted = hn::Or(draw.accepted, next.accepted);
+}
+
+HWY_INLINE Floats threshold_at(const EdgeLaw& law, int x, int y) {
+  const Floats scale = law.local_scale->empty() ? splat(law.scale) : get(law.local_scale->row(y) + x);
+  return splat(law.degrees_of_freedom) * scale;
+}
+
+template <int kSources>
+double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes& work) {
+  const int sources = kSources > 0 ? kSources : static_cast<int>(work.size());
+  constexpr int kRoom = kSources > 0 ? kSources : kMaxSources;
+  const int width = work[0].width();
+  const float* factor_rows[packed_size(kRoom)];
+  for (int i = 0; i < packed_size(sources); ++i) {
+    factor_rows[i] = modes.factor[i].empty() ? nullptr : modes.factor[i].row(y);
+  }
+  float freshness[kRoom];
+  for (int i = 0; i < sources; ++i) freshness[i] = std::sqrt(1 - modes.relaxations[i] * modes.relaxations[i]);
+  Floats chi_square = splat(0);
+  for (int x = 0; x < width; x += kFloatLanes) {
+    const auto factor = [&](int i, int j) HWY_ATTR {
+      const float* row = factor_rows[packed_index(i, j)];
+      return row != nullptr ? get(row + x) : splat(0);
+    };
+    Floats noise[kRoom + 3], inverse[kRoom], mean[kRoom], drawn[kRoom];
+    RandomStream group = stream;
+    for (int i = 0; i < sources; i += 4, ++group.purpose) {
+      const RandomWords words = random_words(group, lane_indices(y * width + x));
+      const Normals low = to_normals(words.first, words.second);
+      const Normals high = i + 2 < sources ? to_normals(words.third, words.fourth) : low;
+      noise[i] = low.first, noise[i + 1] = low.second, noise[i + 2] = high.first, noise[i + 3] = high.second;
+    }
+    // Forward through the factor, to where the conditional is a unit normal about `mean`.
+    Floats change = splat(0);
+#pragma GCC unroll 4
+    for (int i = 0; i < sources; ++i) {
+      inverse[i] = splat(1) / factor(i, i);
+      Floats force = hn::MulAdd(splat(1 - modes.ceilings[i]), get(modes.wiener[i].row(y) + x), get(work[i].row(y) + x));
+      for (int j = 0; j < i; ++j) force = hn::NegMulAdd(factor(i, j), mean[j], force);
+      mean[i] = force * inverse[i];
+      Floats old = hn::Neg(mean[i]);
+      for (int j = i; j < sources; ++j) old = hn::MulAdd(factor(j, i), get(modes.offsets[j].row(y) + x), old);
+      drawn[i] = hn::MulAdd(splat(freshness[i]), noise[i], hn::NegMulAdd(splat(modes.relaxations[i]), old, mean[i]));
+      change = hn::MulAdd(drawn[i], drawn[i], change);
+    }
+#pragma GCC unroll 4
+    for (int i = sources - 1; i >= 0; --i) {
+      for (int j = i + 1; j < sources; ++j) {
+        mean[i] = hn::NegMulAdd(factor(j, i), mean[j], mean[i]);
+        drawn[i] = hn::NegMulAdd(factor(j, i), drawn[j], drawn[i]);
+      }
+      mean[i] = mean[i] * inverse[i];
+      drawn[i] = drawn[i] * inverse[i];
+      const Floats wiener = get(modes.wiener[i].row(y) + x);
+      change = hn::NegMulAdd(drawn[i], hn::MulAdd(splat(modes.ceilings[i]), drawn[i], wiener + wiener), change);
+      put(drawn[i], modes.offsets[i].row(y) + x);
+      put(wiener + mean[i], work[i].row(y) + x);
+    }
+    chi_square = chi_square + within(width - x, change);
+  }
+  return total(chi_square);
+}
+
+}  // namespace
+
+double draw_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y, EdgeState& state) {
+  const int width = shaped.width();
+  const bool has_below = y + 1 < shaped.height();
+  const float* here = shaped.row(y);
+  const float* neighbours[2] = {here + 1, has_below ? shaped.row(y + 1) : here};
+  const int counts[2] = {width - 1, has_below ? width : 0};
+  const float offset = (law.degrees_of_freedom + 1) / 2 - 1.F / 3;
+  const GammaShape shape{offset, 1 / std::sqrt(9 * offset), law.gamma_limit};
+  const float freshness = std::sqrt(1 - law.relaxation * law.relaxation);
+
+  Floats energy = splat(0);
+  for (int x = 0; x < width; x += kFloatLanes) {
+    const Words indices = lane_indices(y * width + x);
+    RandomWords words = random_words(stream, indices);
+    EdgeDraw draws[2] = {try_edge(shape, words.first, words.second), try_edge(shape, words.third, words.fourth)};
+    for (std::uint32_t attempt = 1; !hn::AllTrue(FloatTag(), hn::And(draws[0].accepted, draws[1].accepted)); ++attempt) {
+      words = random_words(stream, indices, attempt);
+      if (!hn::AllTrue(FloatTag(), draws[0].accepted)) retry(draws[0], try_edge(shape, words.first, words.second));
+      if (!hn::AllTrue(FloatTag(), draws[1].accepted)) retry(draws[1], try_edge(shape, words.third, words.fourth));
+    }
+    const Floats threshold = threshold_at(law, x, y);
+    Floats stretch = splat(1);
+#pragma GCC unroll 2
+    for (int side = 0; side < 2; ++side) {
+      float* force = state.force[side].row(y) + x;
+      float* slack = state.slack[side].row(y) + x;
+      const Floats step = within(counts[side] - x, get(neighbours[side] + x) - get(here + x));
+      const Floats rate = hn::MulAdd(step, step, threshold);
+      stretch = stretch * rate;
+      const Floats room = splat(law.ceiling) - (draws[side].gamma + draws[side].gamma) / rate;
+      const Floats old_noise = hn::NegMulAdd(get(slack), step, get(force) / get(slack));
+      const Floats noise = hn::NegMulAdd(splat(law.relaxation), old_noise, splat(freshness) * draws[side].normal);
+      const Floats root = hn::Sqrt(room);
+      put(within(counts[side] - x, hn::MulAdd(room, step, root * noise)), force);
+      put(root, slack);
+    }
+    energy = energy + within(width - x, log_of_positive(stretch / (threshold * threshold)));
+  }
+  return (law.degrees_of_freedom + 1) / 2 * total(energy);
+}
+
+// The force of an edge that does not exist is zero, and so is the padding left of a row.
+void gather_forces_row(const EdgeState& state, int y, Plane& out) {
+  const float *right = state.force[0].row(y), *below = state.force[1].row(y);
+  const float* above = state.force[1].row(y > 0 ? y - 1 : out.height() - 1);
+  for (int x = 0; x < out.width(); x += kFloatLanes) {
+    put(get(right + x - 1) - get(right + x) + get(above + x) - get(below + x), out.row(y) + x);
+  }
+}
+
+double edge_loads_row(const Plane& shaped, const EdgeLaw& law, int y, Plane& out) {
+  const int width = shaped.width();
+  const float* here = shaped.row(y);
+  const float *above = shaped.row(std::max(y - 1, 0)), *below = shaped.row(std::min(y + 1, shaped.height() - 1));
+  Floats sum = splat(0);
+  for (int x = 0; x < width; x += kFloatLanes) {
+    const Floats value = get(here + x), threshold = threshold_at(law, x, y);
+    const auto share = [&](Floats step) HWY_ATTR { return step * step / hn::MulAdd(step, step, threshold); };
+    const Floats left = hn::IfThenZeroElse(hn::FirstN(FloatTag(), x == 0 ? 1 : 0), value - get(here + x - 1));
+    const Floats shares = share(left) + share(within(width - 1 - x, get(here + x + 1) - value)) +
+                          share(get(above + x) - value) + share(get(below + x) - value);
+    const Floats load = within(width - x, shares * threshold * splat((1 + 1 / law.degrees_of_freedom) / 2));
+    put(load, out.row(y) + x);
+    sum = sum + load;
+  }
+  return total(sum);
+}
+
+void divide_row(float* row, const float* across, float down, int width) {
+  for (int x = 0; x < width; x += kFloatLanes) {
+    const Floats eigenvalue = get(across + x) + splat(down);
+    put(hn::IfThenElseZero(eigenvalue > splat(0), get(row + x) / hn::Sqrt(eigenvalue)), row + x);
+  }
+}
+
+double draw_modes_row(const EvenModes& modes, RandomStream stream, int y, Planes& work) {
+  return work.size() == 3 ? draw_modes_of<3>(modes, stream, y, work) : draw_modes_of<0>(modes, stream, y, work);
+}
+
+}  // namespace alst::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace alst {
+
+HWY_EXPORT(draw_edges_row);
+HWY_EXPORT(gather_forces_row);
+HWY_EXPORT(edge_loads_row);
+HWY_EXPORT(divide_row);
+HWY_EXPORT(draw_modes_row);
+
+double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y, EdgeState& state) {
+  return HWY_DYNAMIC_DISPATCH(draw_edges_row)(shaped, law, stream, y, state);
+}
+
+void gather_forces(const EdgeState& state, int y, Plane& out) { HWY_DYNAMIC_DISPATCH(gather_forces_row)(state, y, out); }
+
+double edge_loads(const Plane& shaped, const EdgeLaw& law, int y, Plane& out) {
+  return HWY_DYNAMIC_DISPATCH(edge_loads_row)(shaped, law, y, out);
+}
+
+void divide_by_root_laplacian(float* row, const float* across, float down, int width) {
+  HWY_DYNAMIC_DISPATCH(divide_row)(row, across, down, width);
+}
+
+double draw_even_modes(const EvenModes& modes, RandomStream stream, int y, Planes& work) {
+  return HWY_DYNAMIC_DISPATCH(draw_modes_row)(modes, stream, y, work);
+}
+
+}  // namespace alst
+#endif
