@@ -8,11 +8,14 @@ include(cmake/Toolchain.cmake)
 
 add_subdirectory(support)
 add_subdirectory(core)
-foreach(part proto server client lab)
+foreach(part proto server client python lab)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
     add_subdirectory(${part})
   endif()
 endforeach()
+
+# What users run, without the tests.
+add_custom_target(programs DEPENDS alst alst-server alst-worker)
 
 if(ALST_BUILD_TESTS)
   enable_testing()

@@ -1,0 +1,229 @@
+#include "client/job_flags.h"
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
+#include <unistd.h>
+
+#include <cstring>
+
+#include "proto/messages.h"
+#include "support/display.h"
+#include "support/error.h"
+#include "support/text.h"
+
+namespace alst {
+namespace {
+
+namespace fs = std::filesystem;
+using google::protobuf::FieldDescriptor;
+using google::protobuf::Message;
+
+void set_field(Message& message, const FieldDescriptor* field, const std::string& text) {
+  const auto& reflection = *message.GetReflection();
+  switch (field->cpp_type()) {
+    case FieldDescriptor::CPPTYPE_DOUBLE:
+      return reflection.SetDouble(&message, field, to_number(text));
+    case FieldDescriptor::CPPTYPE_INT32:
+      return reflection.SetInt32(&message, field, static_cast<int>(to_count(text)));
+    case FieldDescriptor::CPPTYPE_UINT64:
+      return reflection.SetUInt64(&message, field, to_count(text, 0, UINT64_MAX));
+    case FieldDescriptor::CPPTYPE_BOOL:
+      return reflection.SetBool(&message, field, true);
+    case FieldDescriptor::CPPTYPE_ENUM:
+      for (int index = 1; index < field->enum_type()->value_count(); ++index) {
+        const auto* value = field->enum_type()->value(index);
+        if (spelling(*value) == text) reflection.SetEnum(&message, field, value);
+      }
+      return;
+    default:
+      return reflection.SetString(&message, field, printable(text));
+  }
+}
+
+// A flag that sets one field of the message that `part` returns. The field's type says how the
+// value is read, and an enumeration gives the choices.
+template <class Part>
+Flag field_flag(const char* name, const char* value_name, const Part& part, int field_number,
+                const char* help) {
+  const FieldDescriptor* field =
+      std::remove_pointer_t<decltype(part())>::descriptor()->FindFieldByNumber(field_number);
+  Flag flag{name, value_name, help,
+            [=](const std::string& text) { set_field(*part(), field, text); }};
+  for (int index = 1; field->enum_type() && index < field->enum_type()->value_count(); ++index) {
+    flag.choices.push_back(spelling(*field->enum_type()->value(index)));
+  }
+  return flag;
+}
+
+void set_file(const TablePath& from, v1::InputFile* to) {
+  to->set_name(printable(from.name));
+  to->set_server_path(fs::absolute(from.path));
+}
+
+void set_components(const std::string& text, v1::Options& options) {
+  options.clear_components();
+  for (const auto name : absl::StrSplit(text, absl::ByAnyChar(",; "), absl::SkipEmpty())) {
+    options.add_components(
+        printable(absl::StrReplaceAll(absl::AsciiStrToLower(name), {{"-", "_"}})));
+  }
+  if (options.components().empty()) throw BadValue{"names such as cmb,synchrotron,dust"};
+}
+
+void set_patch_centre(const std::string& text, JobRequest& request) {
+  const std::vector<std::string> angles =
+      absl::StrSplit(text, absl::ByAnyChar(", "), absl::SkipEmpty());
+  if (angles.size() != 2) throw BadValue{"a longitude and a latitude in degrees, such as 120,-50"};
+  request.spec.mutable_patch()->set_longitude_degrees(to_number(angles[0]));
+  request.spec.mutable_patch()->set_latitude_degrees(to_number(angles[1]));
+  request.has_patch_centre = true;
+}
+
+v1::Channel to_channel(const ChannelRow& row, v1::Channel channel) {
+  set_file(row.file, channel.mutable_file());
+  if (!row.hdu.empty()) channel.set_hdu(row.hdu);
+  if (!row.column.empty()) channel.set_column(row.column);
+  if (row.plane) channel.set_plane(*row.plane);
+  if (row.freq_ghz) channel.set_freq_ghz(*row.freq_ghz);
+  if (!row.unit.empty()) channel.set_unit(row.unit);
+  if (!row.instrument.empty()) channel.set_instrument(row.instrument);
+  if (row.noise) channel.set_noise(*row.noise);
+  if (row.noise_map) set_file(*row.noise_map, channel.mutable_noise_map());
+  if (row.variance_map) set_file(*row.variance_map, channel.mutable_variance_map());
+  if (row.sigma0) channel.set_sigma0(*row.sigma0);
+  if (row.fwhm_arcmin) channel.set_fwhm_arcmin(*row.fwhm_arcmin);
+  if (row.beam) set_file(*row.beam, channel.mutable_beam());
+  if (row.bandpass) set_file(*row.bandpass, channel.mutable_bandpass());
+  return channel;
+}
+
+void check_readable(const v1::InputFile& file) {
+  if (access(file.server_path().c_str(), R_OK) != 0) {
+    throw InputError(file.name(), std::string("it cannot be read: ") + std::strerror(errno),
+                     "Check the path; one in a table is relative to the table");
+  }
+  if (!fs::is_regular_file(file.server_path())) {
+    throw InputError(file.name(), "it is a folder, pipe or device", "Name a file");
+  }
+}
+
+std::vector<Flag> input_flags(JobRequest& request) {
+  const auto located = [&](const std::string& name) {
+    return TablePath{request.folder / name, name};
+  };
+  const auto every = [&] { return &request.channel_defaults; };
+  const auto patch = [&] { return request.spec.mutable_patch(); };
+  Flag instrument = field_flag("--instrument", "NAME", every, v1::Channel::kInstrumentFieldNumber,
+                               "Whose presets to use (as the header says)");
+  instrument.choices = {"planck", "wmap", "none"};
+  return {
+      {.name = "files",
+       .value_name = "FITS",
+       .help = "Maps whose headers say enough",
+       .set = [&, located](const std::string& name) { request.maps.push_back(located(name)); },
+       .repeats = true},
+      {"--channels", "TABLE", "A table of maps, with frequencies, units, noise and beams",
+       [&, located](const std::string& name) { request.channel_table = located(name); }},
+      {"--mask", "FITS", "A map in which 1 keeps a pixel",
+       [&, located](const std::string& name) {
+         set_file(located(name), request.spec.mutable_mask());
+       }},
+      {"--mixing", "TABLE", "A mixing matrix to use instead of fitting one",
+       [&, located](const std::string& name) {
+         set_file(located(name), request.spec.mutable_mixing());
+       }},
+      field_flag("--hdu", "NAME|N", every, v1::Channel::kHduFieldNumber,
+                 "The HDU of each map, from 0 (the first with a map)"),
+      field_flag("--column", "NAME|N", every, v1::Channel::kColumnFieldNumber,
+                 "The column of each HEALPix map, from 1 (the intensity)"),
+      field_flag("--plane", "N", every, v1::Channel::kPlaneFieldNumber,
+                 "The plane of each cube, from 1 (all)"),
+      field_flag("--unit", "UNIT", every, v1::Channel::kUnitFieldNumber,
+                 "The unit of each map (as the header says)"),
+      instrument,
+      {"--patch", "LON,LAT", "Cuts a flat patch around this point from HEALPix maps, in degrees",
+       [&](const std::string& text) { set_patch_centre(text, request); }},
+      field_flag("--patch-size", "DEGREES", patch, v1::Patch::kSizeDegreesFieldNumber,
+                 "The patch's side"),
+      field_flag("--patch-pixel", "ARCMIN", patch, v1::Patch::kPixelArcminFieldNumber,
+                 "The side of its pixels (that of the maps)"),
+      {"--in-place", "", "The server reads the files from its --input-root; nothing is uploaded",
+       store(request.in_place)},
+  };
+}
+
+std::vector<Flag> option_flags(JobRequest& request) {
+  using Field = v1::Options;
+  const auto options = [&] { return request.spec.mutable_options(); };
+  const auto spec = [&] { return &request.spec; };
+  const auto option = [&](const char* name, const char* value_name, int field, const char* help) {
+    return field_flag(name, value_name, options, field, help);
+  };
+  return {
+      option("--method", "NAME", Field::kMethodFieldNumber, "How to separate (als-t)"),
+      option("--fwhm", "ARCMIN", Field::kFwhmArcminFieldNumber,
+             "The outputs' resolution (the sharpest channel's)"),
+      {"--components", "NAMES", "Of cmb,synchrotron,dust,free_free,spinning_dust (as the data ask)",
+       [=](const std::string& text) { set_components(text, *options()); }},
+      option("--start", "NAME", Field::kStartFieldNumber,
+             "Where the mixing matrix comes from (spectral-fit)"),
+      option("--freedom", "NAME", Field::kFreedomFieldNumber,
+             "What the fit may add to the emission laws (auto)"),
+      option("--synchrotron-index", "X", Field::kSynchrotronIndexFieldNumber,
+             "Holds it fixed, such as at -3.1"),
+      option("--dust-index", "X", Field::kDustIndexFieldNumber, "Holds it fixed, such as at 1.55"),
+      option("--dust-temperature", "KELVIN", Field::kDustTemperatureKelvinFieldNumber,
+             "Holds it fixed, such as at 19.6"),
+      option("--synchrotron-reference", "GHZ", Field::kSynchrotronReferenceGhzFieldNumber,
+             "The frequency of the synchrotron map (30)"),
+      option("--dust-reference", "GHZ", Field::kDustReferenceGhzFieldNumber,
+             "The frequency of the dust map (545)"),
+      option("--fit-dipoles", "", Field::kFitDipolesFieldNumber,
+             "On the sphere, gives each channel an unknown dipole"),
+      option("--chains", "N", Field::kChainsFieldNumber, "Independent chains (1)"),
+      option("--burn-in", "N", Field::kBurnInFieldNumber,
+             "Iterations that each chain discards (the method's own)"),
+      option("--draws", "N", Field::kDrawsFieldNumber, "The least that each chain keeps (100)"),
+      option("--max-iterations", "N", Field::kMaxIterationsFieldNumber,
+             "Of each chain, burn-in included (2000)"),
+      option("--samples", "N", Field::kSamplesFieldNumber, "Thinned posterior draws to store (0)"),
+      option("--degrees-of-freedom", "X", Field::kDegreesOfFreedomFieldNumber,
+             "Holds those of the t prior fixed"),
+      option("--stop-rule", "NAME", Field::kStopRuleFieldNumber, "When chains stop (diagnostics)"),
+      option("--update-mixing", "", Field::kUpdateMixingFieldNumber,
+             "Refits the mixing matrix to each draw, as the paper does"),
+      option("--seed", "N", Field::kSeedFieldNumber, "Selects the random numbers (0)"),
+      field_flag("--threads", "N", spec, v1::JobSpec::kThreadsFieldNumber,
+                 "The most to use (a share of the server's cores)"),
+      field_flag("--label", "TEXT", spec, v1::JobSpec::kLabelFieldNumber, "Shown by alst list"),
+  };
+}
+
+}  // namespace
+
+std::vector<Flag> job_flags(JobRequest& request) {
+  std::vector<Flag> flags = input_flags(request);
+  for (Flag& flag : option_flags(request)) flags.push_back(std::move(flag));
+  return flags;
+}
+
+v1::JobSpec to_spec(const JobRequest& request) {
+  v1::JobSpec spec = request.spec;
+  if (spec.has_patch() && (!request.has_patch_centre || spec.patch().size_degrees() <= 0)) {
+    throw InputError("--patch", "a patch needs a centre and a size",
+                     "Give --patch LON,LAT and --patch-size DEGREES");
+  }
+  std::vector<ChannelRow> rows;
+  if (request.channel_table) rows = read_channel_table(request.channel_table->path);
+  for (const TablePath& map : request.maps) rows.push_back({.file = map});
+  if (rows.empty())
+    throw InputError("the job", "it has no maps", "Name FITS files, or give --channels");
+  for (const ChannelRow& row : rows)
+    *spec.add_channels() = to_channel(row, request.channel_defaults);
+  if (!request.in_place) {
+    for (const v1::InputFile* file : input_files(spec)) check_readable(*file);
+  }
+  return spec;
+}
+
+}  // namespace alst

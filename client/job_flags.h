@@ -1,0 +1,32 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "alst/v1/job.pb.h"
+#include "support/channel_table.h"
+#include "support/command_line.h"
+
+namespace alst {
+
+// A job as the flags describe it.
+struct JobRequest {
+  std::filesystem::path folder;  // that paths are relative to when their flags are set
+  std::vector<TablePath> maps;
+  std::optional<TablePath> channel_table;
+  v1::Channel channel_defaults;  // for what the table leaves empty
+  v1::JobSpec spec;              // all but the channels
+  bool has_patch_centre = false;
+  bool in_place = false;
+};
+
+// The first is that of the maps, which are given without a flag.
+std::vector<Flag> job_flags(JobRequest& request);
+
+// Names each file by its absolute path. Throws InputError if the flags are at odds or, unless the
+// server is to find the files, if one cannot be read.
+v1::JobSpec to_spec(const JobRequest& request);
+
+}  // namespace alst

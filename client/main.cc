@@ -1,0 +1,121 @@
+// alst: the commands and their flags.
+
+#include <iostream>
+
+#include "client/commands.h"
+#include "client/interruption.h"
+#include "client/printing.h"
+#include "client/session.h"
+#include "proto/messages.h"
+#include "support/display.h"
+
+namespace alst {
+namespace {
+
+using Flags = std::vector<Flag>;
+
+Flag required(Flag flag) {
+  flag.required = true;
+  return flag;
+}
+
+Flag state_flag(v1::ListJobsRequest& request) {
+  Flag flag{"--state", "STATE", "Lists only the jobs in this state"};
+  for (int state = 1; state <= v1::Job::State_MAX; ++state) {
+    flag.choices.push_back(spelling(static_cast<v1::Job::State>(state)));
+  }
+  flag.set = [&request, names = flag.choices](const std::string& name) {
+    request.set_state(
+        static_cast<v1::Job::State>(std::ranges::find(names, name) - names.begin() + 1));
+  };
+  return flag;
+}
+
+std::vector<CommandLine> commands(Arguments& given) {
+  const Flags job = job_flags(given.job);
+  const Flags any_server = server_flags(given.server, "a private server");
+  const Flags server = server_flags(given.server, kDefaultServer);
+  const Flag id = required({"id", "ID", "The job, as alst submit printed it",
+                            [&](const std::string& text) { given.id = printable(text); }});
+  const Flag out = required({"--out", "DIR", "The folder for the results", store(given.out)});
+  const Flag overwrite{"--overwrite", "", "Replaces a result that is there",
+                       store(given.overwrite)};
+  const Flag strict{"--strict", "", "Exits with 8 if a job did not converge or fits badly",
+                    store(given.strict)};
+  const Flag quiet{"--quiet", "", "Shows only warnings and errors", store(given.quiet)};
+  const Flag request_id{"--request-id", "KEY", "Finds the job already made with this key, if any",
+                        store(given.request_id)};
+  const Flags batch = {
+      required({"manifest", "TABLE", "A row for each job: its name, and columns named after flags",
+                store(given.manifest)}),
+      {"--parallel", "N", "The most jobs in flight (4)", store(given.parallel, 1)}};
+  const Flags list = {
+      state_flag(given.list),
+      {"--limit", "N", "The most jobs to show; 0 for all (50)", store(given.limit, 0)}};
+
+  const auto command = [&](const char* name, int (*run)(const Arguments&), const char* summary,
+                           const char* example, std::initializer_list<Flags> groups) {
+    CommandLine line{name, summary, example, {}, [&given, run] { return run(given); }};
+    for (const Flags& group : groups)
+      line.flags.insert(line.flags.end(), group.begin(), group.end());
+    line.flags.push_back({"--json", "", "Writes JSON to standard output", store(given.json)});
+    return line;
+  };
+  return {
+      command("run", run_command, "Submits a job, watches it and fetches its maps",
+              "alst run --channels channels.csv --mask mask.fits --out results",
+              {{out, overwrite}, job, {strict, quiet, request_id}, any_server}),
+      command("inspect", inspect_command, "Shows what is understood of each input, and from where",
+              "alst inspect maps/*.fits", {job, any_server}),
+      command("batch", batch_command, "Runs the jobs of a manifest, skipping those that are done",
+              "alst batch patches.csv --channels channels.csv --patch-size 15 --out results",
+              {batch, {out, overwrite}, {job.begin() + 1, job.end()}, {strict, quiet}, any_server}),
+      command("submit", submit_command, "Queues a job and prints its id",
+              "alst submit --server 127.0.0.1:50051 --channels channels.csv --chains 4",
+              {job, {request_id}, server}),
+      command("watch", watch_command, "Shows a job's progress until it ends",
+              "alst watch 5f3a9c0e71b2d846", {{id, strict, quiet}, server}),
+      command("status", status_command, "Shows where a job stands",
+              "alst status 5f3a9c0e71b2d846 --json", {{id}, server}),
+      command("fetch", fetch_command, "Downloads a job's maps",
+              "alst fetch 5f3a9c0e71b2d846 --out results",
+              {{id, out, overwrite, strict, quiet}, server}),
+      command("list", list_command, "Lists your jobs, newest first", "alst list --state running",
+              {list, server}),
+      command("cancel", cancel_command, "Stops a job", "alst cancel 5f3a9c0e71b2d846",
+              {{id}, server}),
+      command("delete", delete_command, "Removes a finished job and its maps from the server",
+              "alst delete 5f3a9c0e71b2d846", {{id}, server}),
+      command("info", info_command, "Shows the server's release and limits, and who you are to it",
+              "alst info --server 127.0.0.1:50051", {server}),
+      command("health", health_command, "Exits with 0 if the server takes jobs; needs no token",
+              "alst health --retry 30s", {server}),
+  };
+}
+
+}  // namespace
+}  // namespace alst
+
+int main(int argc, char** argv) try {
+  using namespace alst;
+  prepare_for_interruption();
+  Arguments given;
+  CommandLine program{
+      .name = "alst",
+      .summary = "Separates microwave sky maps into CMB, synchrotron and dust, with error bars.",
+      .example = "alst run maps/*.fits --out results",
+      .commands = commands(given)};
+  program.commands.push_back({.name = "completion",
+                              .summary = "Prints a script that makes bash complete alst's flags",
+                              .example = "source <(alst completion)",
+                              .run = [&] {
+                                std::cout << completion_script(program);
+                                return 0;
+                              }});
+  const int code = run_command_line(program, argc, argv);
+  if (!std::cout.flush()) throw CommandError(kFailed, "cannot write to standard output.");
+  return code;
+} catch (const std::exception& error) {
+  alst::tell("alst: ", error.what());
+  return alst::exit_code_of(error);
+}

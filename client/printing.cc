@@ -1,0 +1,183 @@
+#include "client/printing.h"
+
+#include <absl/strings/str_cat.h>
+#include <absl/strings/str_format.h>
+#include <absl/strings/str_join.h>
+#include <absl/strings/str_split.h>
+#include <google/protobuf/util/json_util.h>
+
+#include <ctime>
+#include <iostream>
+
+#include "client/progress_view.h"
+#include "proto/messages.h"
+#include "support/display.h"
+
+namespace alst {
+namespace {
+
+std::string local_time(const google::protobuf::Timestamp& time) {
+  const std::time_t seconds = time.seconds();
+  std::tm parts{};
+  char text[32] = "";
+  if (localtime_r(&seconds, &parts)) std::strftime(text, sizeof text, "%F %T", &parts);
+  return text;
+}
+
+std::string method_of(const v1::Job& job) {
+  const auto method = job.spec().options().method();
+  return spelling(method ? method : v1::Options::METHOD_ALS_T);
+}
+
+std::string verdict(const v1::Convergence& convergence) {
+  if (convergence.outcome() == v1::Convergence::OUTCOME_NOT_APPLICABLE) return "does not apply";
+  double r_hat = 0;
+  double effective_samples = std::numeric_limits<double>::infinity();
+  for (const auto& group : convergence.groups()) {
+    if (group.count() == 0) continue;
+    r_hat = std::max(r_hat, group.max_r_hat());
+    effective_samples = std::min(effective_samples, group.min_effective_samples());
+  }
+  std::string text = absl::StrFormat("%s: %d x %d draws",
+                                     convergence.outcome() == v1::Convergence::OUTCOME_CONVERGED
+                                         ? "converged"
+                                         : "DID NOT CONVERGE",
+                                     convergence.chains(), convergence.draws());
+  if (r_hat == 0) return text;
+  return absl::StrFormat("%s, R-hat at most %.3f, at least %.0f effective samples", text, r_hat,
+                         effective_samples);
+}
+
+void add_result(const v1::Result& result, Table& rows) {
+  rows.push_back({"components", absl::StrJoin(result.estimates().components(), ", ")});
+  for (const auto& parameter : result.estimates().parameters()) {
+    rows.push_back({"parameter", describe(parameter)});
+  }
+  for (const std::string& choice : result.model_choices()) rows.push_back({"model", choice});
+  rows.push_back(
+      {"fit", absl::StrFormat("%s: chi2 %.3f for each datum, spectral deviance %.2f",
+                              result.fit().acceptable() ? "acceptable" : "BAD",
+                              result.fit().chi_square(), result.fit().spectral_deviance())});
+  rows.push_back({"convergence", verdict(result.convergence())});
+  rows.push_back({"time", show_seconds(result.compute_seconds())});
+}
+
+std::size_t columns_taken(const std::string& text) {
+  return std::ranges::count_if(text, [](char byte) { return (byte & 0xc0) != 0x80; });
+}
+
+}  // namespace
+
+void print_json(const google::protobuf::Message& message) {
+  google::protobuf::util::JsonPrintOptions options;
+  options.preserve_proto_field_names = true;
+  options.always_print_primitive_fields = true;
+  std::string text;
+  if (!google::protobuf::util::MessageToJsonString(message, &text, options).ok()) {
+    throw CommandError(kFailed, "the server's answer cannot be written as JSON.");
+  }
+  // Checked, because a reader such as head leaves long before a watch would end.
+  if (!(std::cout << text << std::endl)) throw CommandError(kFailed, "standard output is closed.");
+}
+
+void print_table(const Table& rows) {
+  std::vector<std::size_t> widths;
+  for (const auto& row : rows) {
+    widths.resize(std::max(widths.size(), row.size()));
+    for (std::size_t column = 0; column + 1 < row.size(); ++column) {
+      widths[column] = std::max(widths[column], columns_taken(printable(row[column])));
+    }
+  }
+  for (const auto& row : rows) {
+    std::string line;
+    for (std::size_t column = 0; column < row.size(); ++column) {
+      const std::string cell = printable(row[column]);
+      line += cell;
+      if (column + 1 < row.size()) line.append(widths[column] - columns_taken(cell) + 2, ' ');
+    }
+    std::cout << line.substr(0, line.find_last_not_of(' ') + 1) << '\n';
+  }
+  std::cout.flush();
+}
+
+void print_job(const v1::Job& job) {
+  Table rows = {{"job", job.id()}, {"state", spelling(job.state())}, {"method", method_of(job)}};
+  if (!job.spec().label().empty()) rows.push_back({"label", job.spec().label()});
+  rows.push_back({"submitted", local_time(job.create_time())});
+  if (job.attempts() > 1) rows.push_back({"attempts", absl::StrCat(job.attempts())});
+  if (job.has_progress() && !job.has_result())
+    rows.push_back({"progress", describe(job.progress())});
+  if (job.has_failure()) rows.push_back({"failure", job.failure().message()});
+  if (job.has_result()) add_result(job.result(), rows);
+  print_table(rows);
+}
+
+void print_jobs(const v1::ListJobsResponse& list) {
+  Table rows = {{"ID", "STATE", "SUBMITTED", "METHOD", "LABEL", "NOTE"}};
+  for (const v1::Job& job : list.jobs()) {
+    const bool under_way = job.state() == v1::Job::STATE_RUNNING && job.has_progress();
+    rows.push_back({job.id(), spelling(job.state()), local_time(job.create_time()), method_of(job),
+                    job.spec().label(),
+                    under_way           ? describe(job.progress())
+                    : job.has_failure() ? spelling(job.failure().kind())
+                                        : doubts(job)});
+  }
+  print_table(rows);
+}
+
+void print_inspection(const v1::Inspection& inspection) {
+  for (const auto& input : inspection.inputs()) {
+    std::cout << printable(input.name()) << '\n';
+    Table rows;
+    for (const auto& fact : input.facts())
+      rows.push_back({"", fact.name(), fact.value(), fact.origin()});
+    print_table(rows);
+  }
+  if (inspection.memory_bytes() > 0) {
+    std::cout << "The job needs at most " << show_bytes(inspection.memory_bytes()) << " of memory."
+              << std::endl;
+  }
+}
+
+void print_server_info(const v1::ServerInfo& info) {
+  print_table({{"version", info.version()},
+               {"user", info.user().empty() ? "(the server has no users)" : info.user()},
+               {"cores", absl::StrCat(info.cores())},
+               {"jobs at once", absl::StrCat(info.job_slots())},
+               {"memory", show_bytes(info.memory_bytes())},
+               {"largest upload", show_bytes(info.max_upload_bytes())},
+               {"reads in place", info.reads_in_place() ? "yes" : "no"}});
+}
+
+void tell(const std::string& prefix, const std::string& message) {
+  std::string text;
+  for (const auto line : absl::StrSplit(message, '\n')) {
+    text += prefix + printable(std::string(line)) + "\n";
+  }
+  std::cerr << text;
+}
+
+std::string doubts(const v1::Job& job) {
+  std::vector<std::string> reasons;
+  if (job.result().convergence().outcome() == v1::Convergence::OUTCOME_NOT_CONVERGED) {
+    reasons.emplace_back("did not converge");
+  }
+  if (job.has_result() && !job.result().fit().acceptable()) reasons.emplace_back("fits badly");
+  return absl::StrJoin(reasons, " and ");
+}
+
+void require_success(const v1::Job& job) {
+  if (job.state() == v1::Job::STATE_SUCCEEDED) return;
+  if (job.state() == v1::Job::STATE_CANCELLED) {
+    throw CommandError(kCancelled, "job " + job.id() + " was cancelled.");
+  }
+  if (!is_finished(job.state())) {
+    throw CommandError(kFailed, "job " + job.id() + " is still " + spelling(job.state()) +
+                                    ". Wait for it with alst watch.");
+  }
+  const bool bad_input = job.failure().kind() == v1::Failure::KIND_BAD_INPUT;
+  throw CommandError(bad_input ? kBadInput : kFailed,
+                     (bad_input ? "" : "the job failed: ") + job.failure().message());
+}
+
+}  // namespace alst

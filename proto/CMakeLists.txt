@@ -1,0 +1,31 @@
+find_package(Protobuf REQUIRED GLOBAL)
+pkg_check_modules(grpc REQUIRED IMPORTED_TARGET GLOBAL grpc++)
+find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
+
+set(ALST_GENERATED ${PROJECT_BINARY_DIR}/generated CACHE INTERNAL "")
+file(MAKE_DIRECTORY ${ALST_GENERATED})
+
+# Makes the library `target` of the messages in the .proto files that follow, named from `root`.
+# Messages are few and small, so the code that is quickest to compile serves.
+function(alst_message_library target root)
+  list(TRANSFORM ARGN PREPEND ${root}/ OUTPUT_VARIABLE protos)
+  list(TRANSFORM ARGN REPLACE "(.*)\\.proto" "${ALST_GENERATED}/\\1.pb.cc" OUTPUT_VARIABLE sources)
+  list(TRANSFORM sources REPLACE "cc$" "h" OUTPUT_VARIABLE headers)
+  add_custom_command(OUTPUT ${sources} ${headers} DEPENDS ${protos}
+    COMMAND protobuf::protoc -I${PROJECT_SOURCE_DIR}/proto -I${root}
+      --cpp_out=code_size:${ALST_GENERATED} ${protos})
+  add_library(${target} STATIC ${sources})
+  target_compile_options(${target} PRIVATE -O1 -w)
+  target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${ALST_GENERATED}>)
+  target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
+endfunction()
+
+alst_message_library(alst_messages ${CMAKE_CURRENT_SOURCE_DIR} alst/v1/job.proto alst/v1/alst.proto)
+
+set(stubs ${ALST_GENERATED}/alst/v1/alst.grpc.pb)
+add_custom_command(OUTPUT ${stubs}.cc ${stubs}.h DEPENDS alst/v1/alst.proto
+  COMMAND protobuf::protoc -I${CMAKE_CURRENT_SOURCE_DIR} --grpc_out=${ALST_GENERATED}
+    --plugin=protoc-gen-grpc=${GRPC_CPP_PLUGIN} ${CMAKE_CURRENT_SOURCE_DIR}/alst/v1/alst.proto)
+add_library(alst_stubs STATIC ${stubs}.cc)
+target_compile_options(alst_stubs PRIVATE -O0 -w)
+target_link_libraries(alst_stubs PUBLIC alst_messages PkgConfig::grpc)

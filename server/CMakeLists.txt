@@ -1,0 +1,20 @@
+find_package(SQLite3 REQUIRED)
+find_package(prometheus-cpp CONFIG REQUIRED)
+find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
+
+alst_message_library(alst_task ${CMAKE_CURRENT_SOURCE_DIR}/worker task.proto)
+target_link_libraries(alst_task PUBLIC alst_messages)
+
+# Neither program does arithmetic of its own, and each library that is loaded delays a small job.
+add_compile_options(-O1)
+add_link_options(-Wl,--as-needed)
+
+file(GLOB worker_sources CONFIGURE_DEPENDS worker/*.cc)
+add_executable(alst-worker ${worker_sources})
+target_link_libraries(alst-worker PRIVATE alst_core alst_task)
+
+alst_sources(sources)
+list(REMOVE_ITEM sources ${worker_sources})
+add_executable(alst-server ${sources})
+target_link_libraries(alst-server PRIVATE alst_core alst_task alst_stubs ${GRPC_REFLECTION}
+  absl::time SQLite::SQLite3 prometheus-cpp::pull)

@@ -1,0 +1,135 @@
+#include "server/jobs/admission.h"
+
+#include <absl/cleanup/cleanup.h>
+#include <absl/strings/str_cat.h>
+
+#include "proto/messages.h"
+#include "server/refusal.h"
+#include "support/display.h"
+#include "support/error.h"
+#include "support/sha256.h"
+
+namespace alst {
+namespace {
+
+constexpr std::size_t kMostSpecBytes = 256 << 10;
+constexpr std::size_t kMostLabelBytes = 1024;
+
+// A field from a newer client must not be ignored: the maps would not be those asked for.
+bool has_unknown_fields(const v1::JobSpec& spec) {
+  v1::JobSpec known = spec;
+  known.DiscardUnknownFields();
+  return known.ByteSizeLong() != spec.ByteSizeLong();
+}
+
+void check_limits(const v1::JobSpec& spec, const Settings& settings) {
+  const auto require = [](const char* subject, std::int64_t value, std::int64_t most) {
+    if (value <= most) return;
+    throw InputError(subject, absl::StrCat(value, " is over the server's limit of ", most),
+                     "Ask for less");
+  };
+  require("the number of channels", spec.channels_size(), settings.input_limits.max_channels);
+  require("the job's description, in bytes", spec.ByteSizeLong(), kMostSpecBytes);
+  require("the label, in bytes", spec.label().size(), kMostLabelBytes);
+  if (spec.threads() < 0) throw InputError("threads", "it is negative", "Give 0 or more");
+  if (spec.channels().empty()) throw InputError("the job", "it has no maps", "Give its channels");
+  if (has_unknown_fields(spec)) {
+    throw InputError("the job", "it has a field that this server does not know",
+                     "Upgrade the server");
+  }
+
+  const v1::Options& options = spec.options();
+  const std::int64_t length = std::max<std::int64_t>(
+      {options.has_max_iterations() ? options.max_iterations() : Options().max_iterations,
+       std::int64_t{options.burn_in()} + options.draws(), options.samples()});
+  require("chains times max_iterations", std::max(options.chains(), 1) * length,
+          settings.max_iterations);
+}
+
+}  // namespace
+
+std::vector<std::string> uploads_of(v1::JobSpec spec) {
+  std::vector<std::string> digests;
+  for (const v1::InputFile* file : input_files(spec)) {
+    if (file->has_sha256()) digests.push_back(file->sha256());
+  }
+  return digests;
+}
+
+void Admission::check_file(const std::string& owner, const v1::InputFile& file) {
+  if (file.name().empty())
+    throw InputError("the job", "a file has no name", "Give each one a name");
+  if (file.has_sha256()) {
+    store_.use_file(owner, file.sha256());
+  } else if (!file.server_path().starts_with('/') ||
+             file.server_path().find('\0') != std::string::npos) {
+    throw InputError(file.name(), "it has neither a digest nor an absolute path", "Give one");
+  } else if (settings_.input_root.empty()) {
+    throw InputError(file.name(), "this server reads no files in place",
+                     "Upload the file, or start the server with --input-root");
+  }
+}
+
+worker::Report Admission::read_headers(const std::string& owner, const v1::JobSpec& spec) {
+  // Each user has a few processes of their own for this, so nobody waits on another's files.
+  std::unique_lock lock(mutex_);
+  int& under_way = inspections_by_owner_[owner];
+  inspection_ended_.wait(lock, [&] { return under_way < settings_.job_slots; });
+  if (closed_) throw Refusal::stopping();
+  const std::unique_ptr<Worker> worker = workers_.take();
+  readers_.insert(worker.get());
+  ++under_way;
+  lock.unlock();
+  const std::filesystem::path scratch = store_.folder().incoming() / random_hex(16);
+  const absl::Cleanup end = [&] {
+    discard(scratch);
+    const std::lock_guard ending(mutex_);
+    readers_.erase(worker.get());
+    --under_way;
+    inspection_ended_.notify_all();
+  };
+
+  std::filesystem::create_directory(scratch);
+  worker::Task task = workers_.task_for(spec);
+  task.set_inspect_only(true);
+  task.set_scratch_folder(scratch);
+  task.set_memory_cap_bytes(settings_.inspect_memory_bytes);
+  worker->start(task);
+  return worker->supervise([](const v1::Progress&) {});
+}
+
+void Admission::close() {
+  const std::lock_guard lock(mutex_);
+  closed_ = true;
+  for (const Worker* worker : readers_) worker->abandon();
+}
+
+v1::Inspection Admission::inspect(const std::string& owner, const v1::JobSpec& spec) {
+  check_limits(spec, settings_);
+  v1::JobSpec copy = spec;
+  for (const v1::InputFile* file : input_files(copy)) check_file(owner, *file);
+
+  const worker::Report report = read_headers(owner, spec);
+  v1::Inspection inspection = report.inspection();
+  if (report.failure().kind() == v1::Failure::KIND_NO_ROOM) {
+    throw Refusal(Refusal::kNoRoom, report.failure().message());
+  }
+  if (report.failure().kind() == v1::Failure::KIND_INTERNAL) {
+    throw std::runtime_error(report.failure().message());
+  }
+  if (const std::lock_guard lock(mutex_); closed_) throw Refusal::stopping();
+  if (report.has_failure()) {
+    inspection.add_problems(report.failure().message());
+  } else if (!report.has_inspection()) {
+    throw Refusal(Refusal::kStopping, "the process that read the headers was killed. Try again.");
+  }
+  if (inspection.memory_bytes() > settings_.memory_bytes) {
+    inspection.add_problems(
+        absl::StrCat("the job needs about ", show_bytes(inspection.memory_bytes()),
+                     " of memory and can never have more than ", show_bytes(settings_.memory_bytes),
+                     ". Use smaller maps, or fewer chains or samples."));
+  }
+  return inspection;
+}
+
+}  // namespace alst

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <condition_variable>
+#include <map>
+#include <mutex>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "server/jobs/workers.h"
+#include "server/store/store.h"
+
+namespace alst {
+
+// Decides whether a job may be accepted at all, whatever the load.
+class Admission {
+ public:
+  Admission(const Settings& settings, Store& store, Workers& workers)
+      : settings_(settings), store_(store), workers_(workers) {}
+
+  // Throws if the request itself is at fault. Faults of its files are in the result.
+  v1::Inspection inspect(const std::string& owner, const v1::JobSpec& spec);
+  // Ends the inspections under way, which could otherwise hold up the server's stop.
+  void close();
+
+ private:
+  void check_file(const std::string& owner, const v1::InputFile& file);
+  worker::Report read_headers(const std::string& owner, const v1::JobSpec& spec);
+
+  const Settings& settings_;
+  Store& store_;
+  Workers& workers_;
+  std::mutex mutex_;
+  std::condition_variable inspection_ended_;
+  std::map<std::string, int> inspections_by_owner_;
+  std::set<const Worker*> readers_;
+  bool closed_ = false;
+};
+
+std::vector<std::string> uploads_of(v1::JobSpec spec);
+
+}  // namespace alst

@@ -1,0 +1,157 @@
+#include "server/jobs/job_desk.h"
+
+#include <absl/strings/str_join.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "proto/messages.h"
+#include "server/operations/log.h"
+#include "server/refusal.h"
+#include "support/error.h"
+#include "support/sha256.h"
+#include "support/text.h"
+
+namespace alst {
+namespace {
+
+// Keeps a page of 500 jobs well within a message.
+void abridge(v1::Job& job) {
+  v1::JobSpec brief;
+  *brief.mutable_options() = job.spec().options();
+  brief.set_threads(job.spec().threads());
+  brief.set_label(job.spec().label());
+  *job.mutable_spec() = brief;
+  if (job.has_progress()) job.mutable_progress()->clear_estimates();
+  if (!job.has_result()) return;
+  job.mutable_result()->clear_estimates();
+  job.mutable_result()->clear_files();
+}
+
+}  // namespace
+
+std::optional<v1::Job> JobDesk::earlier_job(const std::string& user,
+                                            const v1::SubmitJobRequest& request) {
+  std::optional<v1::Job> job = store_.find_request(user, request.request_id());
+  if (job && job->spec().SerializeAsString() != request.spec().SerializeAsString()) {
+    throw Refusal(Refusal::kConflict, "the request id " + in_quotes(request.request_id()) +
+                                          " belongs to job " + job->id() +
+                                          ", which is different. Use a new one.");
+  }
+  return job;
+}
+
+void JobDesk::check_room(const std::string& user) {
+  if (pool_.is_draining()) throw Refusal::stopping();
+  if (pool_.scheduler().load().queued >= settings_.max_queued ||
+      pool_.scheduler().queued_by(user) >= settings_.max_queued_per_user) {
+    throw Refusal(Refusal::kNoRoom, "the queue is full. Try again when some jobs have finished.");
+  }
+  quota_.reserve(user, 1, "another job");
+}
+
+v1::Job JobDesk::submit(const std::string& user, const v1::SubmitJobRequest& request) {
+  if (request.request_id().size() > 128) {
+    throw InputError("request_id", "it is over 128 bytes long", "Give a shorter one");
+  }
+  {
+    const std::lock_guard lock(accepting_);
+    if (auto job = earlier_job(user, request)) return *job;
+    check_room(user);
+  }
+  const v1::Inspection inspection = admission_.inspect(user, request.spec());
+  if (const auto problems = all_problems(inspection); !problems.empty()) {
+    throw Refusal(Refusal::kBadInput, absl::StrJoin(problems, "\n"));
+  }
+
+  JobRecord record{.owner = user};
+  v1::Job& job = record.job;
+  job.set_id(random_hex(8));
+  job.set_state(v1::Job::STATE_QUEUED);
+  *job.mutable_spec() = request.spec();
+  job.set_request_id(request.request_id());
+  job.set_memory_bytes(inspection.memory_bytes());
+  set_to_now(job.mutable_create_time());
+
+  const std::lock_guard lock(accepting_);
+  if (auto twin = earlier_job(user, request)) return *twin;
+  check_room(user);
+  store_.add_job(record, uploads_of(job.spec()));
+  log(Level::kInfo, "job accepted", {{"job", job.id()}, {"user", user}});
+  pool_.add(record);
+  return job;
+}
+
+v1::Job JobDesk::get(const std::string& user, const std::string& id) {
+  if (const auto live = pool_.find(user, id)) return live->record().job;
+  if (auto job = store_.find_job(user, id)) return *job;
+  throw Refusal(Refusal::kNotFound, "there is no job " + in_quotes(id) + ". See alst list.");
+}
+
+v1::ListJobsResponse JobDesk::list(const std::string& user, const v1::ListJobsRequest& request) {
+  std::unique_lock lock(accepting_);
+  v1::ListJobsResponse page = store_.list_jobs(user, request);
+  lock.unlock();
+  for (v1::Job& job : *page.mutable_jobs()) {
+    if (const auto live = pool_.find(user, job.id())) {
+      const v1::Job current = live->record().job;
+      if (!request.state() || request.state() == current.state()) job = current;
+    }
+    abridge(job);
+  }
+  return page;
+}
+
+v1::Job JobDesk::cancel(const std::string& user, const std::string& id) {
+  const auto live = pool_.find(user, id);
+  if (!live) return get(user, id);
+  pool_.cancel(*live);
+  return live->record().job;
+}
+
+void JobDesk::remove(const std::string& user, const std::string& id) {
+  if (!is_finished(get(user, id).state())) {
+    throw Refusal(Refusal::kWrongState, "job " + id + " has not finished. Cancel it first.");
+  }
+  store_.remove_job(id);
+  if (pool_.find(user, id)) pool_.store_unstored();
+  log(Level::kInfo, "job deleted", {{"job", id}, {"user", user}});
+}
+
+void JobDesk::watch(const std::string& user, const v1::WatchJobRequest& request,
+                    const std::function<bool(const v1::JobEvent&)>& send,
+                    const std::function<bool()>& wanted) {
+  const auto live = pool_.find(user, request.id());
+  if (!live) {
+    send(final_event(get(user, request.id())));
+    return;
+  }
+  for (std::uint64_t sequence = request.after_sequence(); wanted();) {
+    const bool no_more_news = pool_.is_drained();
+    for (const v1::JobEvent& event : live->events_after(sequence)) {
+      if (!send(event) || event.has_job()) return;
+      sequence = event.sequence();
+    }
+    if (no_more_news) throw Refusal::stopping();
+  }
+}
+
+Descriptor JobDesk::open_result(const std::string& user, const v1::DownloadRequest& request) {
+  const v1::Job job = get(user, request.id());
+  if (job.state() != v1::Job::STATE_SUCCEEDED) {
+    throw Refusal(Refusal::kWrongState, "job " + job.id() + " has no result: its state is " +
+                                            spelling(job.state()) + ".");
+  }
+  for (const v1::OutputFile& file : job.result().files()) {
+    if (file.name() != request.name()) continue;
+    if (request.offset_bytes() > file.size_bytes()) {
+      throw InputError("offset_bytes", "it is past the end of " + file.name(), "Give less");
+    }
+    Descriptor opened(store_.folder().results() / job.id() / file.name(), O_RDONLY);
+    lseek(opened.number(), static_cast<off_t>(request.offset_bytes()), SEEK_SET);
+    return opened;
+  }
+  throw Refusal(Refusal::kNotFound,
+                "job " + job.id() + " has no file " + in_quotes(request.name()) + ".");
+}
+
+}  // namespace alst

@@ -1,0 +1,176 @@
+// alst-server: puts the parts together, and keeps house until it is told to stop.
+
+#include <absl/strings/str_join.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <iostream>
+
+#include "server/api/listener.h"
+#include "server/backend.h"
+#include "server/operations/log.h"
+#include "support/display.h"
+#include "support/error.h"
+#include "support/signals.h"
+#include "support/version.h"
+
+namespace alst {
+namespace {
+
+namespace fs = std::filesystem;
+
+class StopRequest {
+ public:
+  void make() {
+    const std::lock_guard lock(mutex_);
+    made_ = true;
+    changed_.notify_all();
+  }
+
+  bool wait(double seconds) {
+    std::unique_lock lock(mutex_);
+    return changed_.wait_for(lock, std::chrono::duration<double>(seconds), [&] { return made_; });
+  }
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  bool made_ = false;
+};
+
+std::vector<Metrics::Reading> gauges(Backend& backend) {
+  const Scheduler::Load load = backend.pool.scheduler().load();
+  std::error_code unknown;
+  const auto real = [](auto count) { return static_cast<double>(count); };
+  return {
+      {"alst_jobs_queued", "Jobs that wait", real(load.queued)},
+      {"alst_jobs_running", "Jobs that run", real(load.running)},
+      {"alst_memory_reserved_bytes", "Memory set aside for running jobs", real(load.memory_bytes)},
+      {"alst_streams_open", "Streams and submits under way", real(backend.streams.open_count())},
+      {"alst_disk_used_bytes", "Stored inputs and results", real(backend.store.used_bytes())},
+      {"alst_disk_free_bytes", "Free on the data folder's file system",
+       real(fs::space(backend.folder.root(), unknown).available)},
+      {"alst_draining", "1 once the server has been told to stop",
+       real(backend.pool.is_draining())}};
+}
+
+void keep_house(Backend& backend) try {
+  const Settings& settings = backend.settings;
+  backend.streams.cancel_idle(settings.stall_seconds);
+  backend.pool.store_unstored();
+  if (settings.retention_seconds > 0)
+    backend.store.remove_jobs_older_than(settings.retention_seconds);
+  backend.store.remove_files_unused_for(settings.upload_retention_seconds);
+} catch (const std::exception& error) {
+  log(Level::kError, "cannot sweep", {{"cause", error.what()}});
+}
+
+void serve_shared(const Settings& settings, StopRequest& stop) {
+  Backend backend{settings};
+  int metrics_port = 0;
+  std::shared_ptr<void> exposer;
+  if (!settings.metrics_listen.empty()) {
+    exposer = backend.metrics.serve(
+        settings.metrics_listen, [&] { return gauges(backend); }, metrics_port);
+  }
+  Listener listener(backend);
+  backend.pool.start();
+  log(Level::kInfo, "listening",
+      {{"address", absl::StrJoin(listener.addresses(), ",")},
+       {"metrics_port", exposer ? std::to_string(metrics_port) : ""},
+       {"data_dir", backend.folder.root()},
+       {"version", std::string(version())}});
+  while (!stop.wait(settings.sweep_seconds)) keep_house(backend);
+  listener.report_draining();
+  log(Level::kInfo, "draining");
+  backend.pool.drain();
+  backend.admission.close();
+}
+
+fs::path make_temporary_folder(const fs::path& parent) {
+  std::string path = fs::absolute(parent) / "alst-XXXXXX";
+  if (!mkdtemp(path.data())) throw_system_error("cannot make a folder in " + parent.string());
+  return path;
+}
+
+// Tells the parent where to connect, and serves until the parent hangs up or dies.
+[[noreturn]] void serve_parent(Settings settings, StopRequest& stop) {
+  set_least_log_level(Level::kError);
+  const fs::path folder = make_temporary_folder(fs::temp_directory_path());
+  // A socket's address is short, and is read as a URI.
+  const bool fits =
+      folder.string().size() < 90 && folder.string().find_first_of("%?#") == std::string::npos;
+  const fs::path socket_folder = fits ? folder : make_temporary_folder("/tmp");
+  settings.data_dir = folder;
+  settings.listen = {"unix:" + (socket_folder / "socket").string()};
+  const auto leave = [&](int code) {
+    discard(folder);
+    discard(socket_folder);
+    _exit(code);  // an orderly end to gRPC takes longer than a small job, and saves nothing
+  };
+  try {
+    Backend backend{settings};
+    const Listener listener(backend);
+    backend.pool.start();
+    const Descriptor parent(ChildProcess::kSocket);
+    parent.write(settings.listen[0] + "\n");
+    std::thread([&] {
+      for (char byte = 0; read(parent.number(), &byte, 1) > 0;) continue;
+      stop.make();
+    }).detach();
+    while (!stop.wait(settings.sweep_seconds)) continue;
+    backend.pool.drain();
+    backend.admission.close();
+    leave(0);
+  } catch (const std::exception& error) {
+    std::cerr << "alst-server: " << printable(error.what()) << '\n';
+  }
+  leave(1);
+  std::abort();
+}
+
+int serve(Settings settings) {
+  complete(settings);
+  umask(077);
+  // Each stream, worker and connection takes descriptors.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
+  static auto& stop = *new StopRequest;  // never destroyed: a signal can come during exit
+  // Ctrl-C reaches a private server's parent too, which then hangs up.
+  handle_stop_signals([is_private = settings.is_private](int signal) {
+    if (!is_private || signal == SIGTERM) stop.make();
+  });
+  if (settings.is_private) serve_parent(settings, stop);
+  serve_shared(settings, stop);
+  log(Level::kInfo, "stopped");
+  return 0;
+}
+
+}  // namespace
+}  // namespace alst
+
+int main(int argc, char** argv) try {
+  using namespace alst;
+  Settings settings;
+  bool wants_completion = false;
+  CommandLine program{.name = "alst-server",
+                      .summary = "Runs component separations for alst and other gRPC clients.",
+                      .example = "alst-server --listen 127.0.0.1:50051 --data-dir ~/alst-data",
+                      .flags = server_flags(settings),
+                      .file_flag = "--config"};
+  program.flags.push_back(
+      {"--completion", "", "Prints a script for bash", store(wants_completion)});
+  program.run = [&] {
+    if (!wants_completion) return serve(settings);
+    std::cout << completion_script(program);
+    return 0;
+  };
+  return run_command_line(program, argc, argv);
+} catch (const std::exception& error) {
+  std::cerr << "alst-server: " << alst::printable(error.what()) << '\n';
+  return dynamic_cast<const alst::InputError*>(&error) ? 2 : 1;
+}

@@ -1,0 +1,264 @@
+#include "server/store/store.h"
+
+#include <absl/strings/numbers.h>
+#include <absl/strings/str_cat.h>
+#include <absl/time/clock.h>
+
+#include <algorithm>
+
+#include "server/refusal.h"
+#include "support/error.h"
+#include "support/text.h"
+
+namespace alst {
+namespace {
+
+constexpr int kFormat = 1;
+
+// Times are in milliseconds since 1970. `sequence` orders all jobs and `serial` one owner's, so
+// that page tokens say nothing of other users.
+constexpr const char* kSchema[] = {
+    R"(CREATE TABLE jobs (
+         sequence INTEGER PRIMARY KEY, id BLOB NOT NULL UNIQUE, owner BLOB NOT NULL,
+         serial INTEGER NOT NULL, request_id BLOB NOT NULL, state INTEGER NOT NULL,
+         kills INTEGER NOT NULL DEFAULT 0, finished INTEGER NOT NULL DEFAULT 0,
+         result_bytes INTEGER NOT NULL DEFAULT 0, message BLOB NOT NULL))",
+    "CREATE UNIQUE INDEX jobs_by_owner ON jobs (owner, serial)",
+    "CREATE INDEX jobs_by_request ON jobs (owner, request_id)",
+    "CREATE INDEX jobs_by_finish ON jobs (finished, owner, result_bytes)",
+    R"(CREATE TABLE files (
+         digest BLOB NOT NULL, owner BLOB NOT NULL, size INTEGER NOT NULL, used INTEGER NOT NULL,
+         PRIMARY KEY (digest, owner)) WITHOUT ROWID)",
+    R"(CREATE TABLE job_files (
+         job BLOB NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+         digest BLOB NOT NULL, owner BLOB NOT NULL, PRIMARY KEY (job, digest)) WITHOUT ROWID)",
+    "CREATE INDEX job_files_by_file ON job_files (digest, owner)",
+};
+
+std::int64_t time_ago(double seconds) {
+  return absl::ToUnixMillis(absl::Now() - absl::Seconds(seconds));
+}
+
+v1::Job parse_job(const std::string& bytes) {
+  v1::Job job;
+  if (!job.ParseFromString(bytes)) throw std::runtime_error("the store holds a damaged job");
+  return job;
+}
+
+std::vector<std::string> names_in(const std::filesystem::path& folder) {
+  std::vector<std::string> names;
+  for (const auto& entry : std::filesystem::directory_iterator(folder)) {
+    names.push_back(entry.path().filename());
+  }
+  return names;
+}
+
+}  // namespace
+
+Store::Store(const DataFolder& folder)
+    : folder_(folder), database_(folder.durable() ? folder.database().string() : ":memory:") {
+  open_schema();
+  folder_.make_subfolders();
+  sweep();
+}
+
+void Store::open_schema() {
+  // With one connection the log needs no shared memory, which network file systems lack.
+  database_.run("PRAGMA locking_mode = EXCLUSIVE");
+  const std::int64_t format = database_.run("PRAGMA user_version").at(0).number(0);
+  if (format > kFormat) {
+    throw InputError(folder_.root(),
+                     absl::StrCat("its store has format ", format,
+                                  ", and this release knows formats up to ", kFormat),
+                     "Run the newer alst-server that wrote it");
+  }
+  database_.run("PRAGMA journal_mode = WAL");
+  database_.run("PRAGMA synchronous = FULL");
+  database_.run("PRAGMA foreign_keys = ON");
+  if (format == kFormat) return;
+  database_.transaction([&] {
+    for (const char* statement : kSchema) database_.run(statement);
+    database_.run(absl::StrCat("PRAGMA user_version = ", kFormat).c_str());
+  });
+}
+
+void Store::sweep() {
+  for (const std::string& id : names_in(folder_.results())) {
+    const char* query = "SELECT 1 FROM jobs WHERE id = ? AND state = ?";
+    if (database_.run(query, {id, v1::Job::STATE_SUCCEEDED}).empty())
+      discard(folder_.results() / id);
+  }
+  for (const std::string& id : names_in(folder_.work())) {
+    const char* query = "SELECT 1 FROM jobs WHERE id = ? AND finished = 0";
+    if (database_.run(query, {id}).empty()) discard(folder_.work() / id);
+  }
+  sweep_inputs();
+}
+
+void Store::sweep_inputs() {
+  for (const std::string& digest : names_in(folder_.inputs())) {
+    const char* query = "SELECT 1 FROM files WHERE digest = ?";
+    if (database_.run(query, {digest}).empty()) discard(folder_.inputs() / digest);
+  }
+}
+
+void Store::add_job(const JobRecord& record, const std::vector<std::string>& digests) {
+  const std::lock_guard lock(mutex_);
+  const v1::Job& job = record.job;
+  database_.transaction([&] {
+    database_.run(
+        "INSERT INTO jobs (id, owner, serial, request_id, state, message) VALUES (?1, ?2, "
+        "(SELECT ifnull(max(serial), 0) + 1 FROM jobs WHERE owner = ?2), ?3, ?4, ?5)",
+        {job.id(), record.owner, job.request_id(), job.state(), job.SerializeAsString()});
+    for (const std::string& digest : digests) {
+      owned_file_size(record.owner, digest);
+      database_.run("INSERT OR IGNORE INTO job_files VALUES (?, ?, ?)",
+                    {job.id(), digest, record.owner});
+    }
+  });
+}
+
+void Store::update_job(const JobRecord& record) {
+  const v1::Job& job = record.job;
+  std::int64_t result_bytes = 0;
+  for (const v1::OutputFile& file : job.result().files()) result_bytes += file.size_bytes();
+  const std::lock_guard lock(mutex_);
+  database_.run(
+      "UPDATE jobs SET state = ?, kills = ?, finished = ?, result_bytes = ?, message = ? "
+      "WHERE id = ?",
+      {job.state(), record.kills, job.has_finish_time() ? time_ago(0) : 0, result_bytes,
+       job.SerializeAsString(), job.id()});
+}
+
+void Store::remove_job(const std::string& id) {
+  const auto forget = [&] {
+    const std::lock_guard lock(mutex_);
+    database_.run("DELETE FROM jobs WHERE id = ?", {id});
+  };
+  try {
+    forget();
+  } catch (const std::system_error&) {
+    // Deleting is the cure for a full disk, so it must work on one.
+    discard(folder_.results() / id);
+    forget();
+  }
+  discard(folder_.results() / id);
+}
+
+std::optional<v1::Job> Store::first_job(const char* query, const std::string& owner,
+                                        const std::string& key) {
+  const std::lock_guard lock(mutex_);
+  const auto rows = database_.run(query, {owner, key});
+  if (rows.empty()) return std::nullopt;
+  return parse_job(rows[0].bytes(0));
+}
+
+std::optional<v1::Job> Store::find_job(const std::string& owner, const std::string& id) {
+  return first_job("SELECT message FROM jobs WHERE owner = ? AND id = ?", owner, id);
+}
+
+std::optional<v1::Job> Store::find_request(const std::string& owner,
+                                           const std::string& request_id) {
+  if (request_id.empty()) return std::nullopt;
+  return first_job("SELECT message FROM jobs WHERE owner = ? AND request_id = ?", owner,
+                   request_id);
+}
+
+v1::ListJobsResponse Store::list_jobs(const std::string& owner,
+                                      const v1::ListJobsRequest& request) {
+  if (request.page_size() < 0) throw InputError("page_size", "it is negative", "Give 0 or more");
+  std::int64_t before = std::numeric_limits<std::int64_t>::max();
+  if (!request.page_token().empty() && !absl::SimpleAtoi(request.page_token(), &before)) {
+    throw InputError("page_token", "it is not one of this server's",
+                     "Give the next_page_token of the page before");
+  }
+  const int size = request.page_size() == 0 ? 50 : std::min(request.page_size(), 500);
+  std::unique_lock lock(mutex_);
+  auto rows = database_.run(
+      "SELECT serial, message FROM jobs WHERE owner = ? AND serial < ? AND ? IN (0, state) "
+      "ORDER BY serial DESC LIMIT ?",
+      {owner, before, request.state(), size + 1});
+  lock.unlock();
+  v1::ListJobsResponse page;
+  if (std::ssize(rows) > size) {
+    rows.pop_back();
+    page.set_next_page_token(absl::StrCat(rows.back().number(0)));
+  }
+  for (const auto& row : rows) *page.add_jobs() = parse_job(row.bytes(1));
+  return page;
+}
+
+std::vector<JobRecord> Store::unfinished_jobs() {
+  const std::lock_guard lock(mutex_);
+  std::vector<JobRecord> records;
+  for (const auto& row : database_.run(
+           "SELECT owner, message, kills FROM jobs WHERE finished = 0 ORDER BY sequence")) {
+    records.push_back({row.bytes(0), parse_job(row.bytes(1)), static_cast<int>(row.number(2))});
+  }
+  return records;
+}
+
+void Store::remove_jobs_older_than(double seconds) {
+  std::unique_lock lock(mutex_);
+  const auto rows =
+      database_.run("SELECT id FROM jobs WHERE finished BETWEEN 1 AND ?", {time_ago(seconds)});
+  lock.unlock();
+  for (const auto& row : rows) remove_job(row.bytes(0));
+}
+
+void Store::add_file(const std::string& owner, const v1::StoredFile& file,
+                     const std::filesystem::path& path) {
+  const std::lock_guard lock(mutex_);
+  folder_.commit(path, folder_.inputs() / file.sha256());
+  database_.run("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?)",
+                {file.sha256(), owner, static_cast<std::int64_t>(file.size_bytes()), time_ago(0)});
+}
+
+std::uint64_t Store::owned_file_size(const std::string& owner, const std::string& digest) {
+  const auto rows =
+      database_.run("SELECT size FROM files WHERE digest = ? AND owner = ?", {digest, owner});
+  if (rows.empty()) {
+    throw Refusal(Refusal::kNotFound, "you have uploaded no file with the digest " +
+                                          in_quotes(digest) + ". Upload it first.");
+  }
+  return rows[0].number(0);
+}
+
+v1::StoredFile Store::use_file(const std::string& owner, const std::string& digest) {
+  const std::lock_guard lock(mutex_);
+  v1::StoredFile file;
+  file.set_size_bytes(owned_file_size(owner, digest));
+  file.set_sha256(digest);
+  // A minute's slack saves a flush to disk for each file of each job.
+  database_.run("UPDATE files SET used = ? WHERE digest = ? AND owner = ? AND used < ?",
+                {time_ago(0), digest, owner, time_ago(60)});
+  return file;
+}
+
+void Store::remove_files_unused_for(double seconds) {
+  const std::lock_guard lock(mutex_);
+  database_.run(
+      "DELETE FROM files WHERE used < ? AND NOT EXISTS (SELECT 1 FROM job_files "
+      "WHERE job_files.digest = files.digest AND job_files.owner = files.owner)",
+      {time_ago(seconds)});
+  sweep_inputs();
+}
+
+std::uint64_t Store::used_bytes() {
+  const std::lock_guard lock(mutex_);
+  const auto rows = database_.run(
+      "SELECT (SELECT sum(result_bytes) FROM jobs), "
+      "(SELECT sum(size) FROM (SELECT size FROM files GROUP BY digest))");
+  return rows.at(0).number(0) + rows.at(0).number(1);
+}
+
+std::uint64_t Store::used_bytes(const std::string& owner) {
+  const std::lock_guard lock(mutex_);
+  const auto rows = database_.run(
+      "SELECT (SELECT sum(result_bytes) FROM jobs WHERE owner = ?1), "
+      "(SELECT sum(size) FROM files WHERE owner = ?1)",
+      {owner});
+  return rows.at(0).number(0) + rows.at(0).number(1);
+}
+
+}  // namespace alst

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstdint>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "alst/v1/alst.pb.h"
+#include "server/store/data_folder.h"
+#include "server/store/database.h"
+
+namespace alst {
+
+struct JobRecord {
+  std::string owner;
+  v1::Job job;
+  int kills = 0;  // attempts in a row that were cut short with no new checkpoint
+};
+
+// The jobs and uploads of all users, on disk. A change is durable once its call returns.
+class Store {
+ public:
+  // Throws InputError if a newer release wrote the store. Sweeps what a crash left behind.
+  explicit Store(const DataFolder& folder);
+
+  const DataFolder& folder() const { return folder_; }
+
+  // Throws Refusal unless the owner has uploaded each of `digests`, which are then kept.
+  void add_job(const JobRecord& record, const std::vector<std::string>& digests);
+  void update_job(const JobRecord& record);
+  void remove_job(const std::string& id);
+  std::optional<v1::Job> find_job(const std::string& owner, const std::string& id);
+  std::optional<v1::Job> find_request(const std::string& owner, const std::string& request_id);
+  v1::ListJobsResponse list_jobs(const std::string& owner, const v1::ListJobsRequest& request);
+  std::vector<JobRecord> unfinished_jobs();
+  void remove_jobs_older_than(double seconds);
+
+  // Takes over the checked file at `path`.
+  void add_file(const std::string& owner, const v1::StoredFile& file,
+                const std::filesystem::path& path);
+  // Counts as a use of the file. Throws Refusal unless `owner` has uploaded it.
+  v1::StoredFile use_file(const std::string& owner, const std::string& digest);
+  void remove_files_unused_for(double seconds);
+
+  // Of inputs and results.
+  std::uint64_t used_bytes();
+  std::uint64_t used_bytes(const std::string& owner);
+
+ private:
+  void open_schema();
+  void sweep();
+  void sweep_inputs();
+  std::uint64_t owned_file_size(const std::string& owner, const std::string& digest);
+  std::optional<v1::Job> first_job(const char* query, const std::string& owner,
+                                   const std::string& key);
+
+  const DataFolder& folder_;
+  std::mutex mutex_;
+  Database database_;
+};
+
+}  // namespace alst

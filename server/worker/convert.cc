@@ -1,0 +1,225 @@
+#include "server/worker/convert.h"
+
+#include "support/display.h"
+#include "support/error.h"
+
+namespace alst {
+namespace {
+
+template <class Value>
+std::optional<Value> only_if(bool present, Value value) {
+  return present ? std::optional(value) : std::nullopt;
+}
+
+// `meanings` are those of the protocol's enumerators from 1; zero means the first of them.
+template <class Enum>
+Enum choose(const char* field, int number, std::initializer_list<Enum> meanings) {
+  if (number < 0 || number > std::ssize(meanings)) {
+    throw InputError(field, "this server does not know the value " + std::to_string(number),
+                     "Choose another, or upgrade the server");
+  }
+  return std::data(meanings)[std::max(number - 1, 0)];
+}
+
+Options to_options(const v1::Options& from) {
+  Options to;
+  to.method = choose("method", from.method(),
+                     {Method::kAlsT, Method::kAlsTPixel, Method::kLeastSquares, Method::kIcm,
+                      Method::kGibbsMrf, Method::kLangevinMrf});
+  to.seed = from.seed();
+  to.fwhm_arcmin = only_if(from.has_fwhm_arcmin(), from.fwhm_arcmin());
+  to.components.assign(from.components().begin(), from.components().end());
+  to.start = choose("start", from.start(), {Start::kSpectralFit, Start::kFdCca});
+  to.freedom = choose("freedom", from.freedom(), {Freedom::kAuto, Freedom::kLawsOnly});
+  to.synchrotron_index = only_if(from.has_synchrotron_index(), from.synchrotron_index());
+  to.dust_index = only_if(from.has_dust_index(), from.dust_index());
+  to.dust_temperature_kelvin =
+      only_if(from.has_dust_temperature_kelvin(), from.dust_temperature_kelvin());
+  if (from.has_synchrotron_reference_ghz()) {
+    to.synchrotron_reference_ghz = from.synchrotron_reference_ghz();
+  }
+  if (from.has_dust_reference_ghz()) to.dust_reference_ghz = from.dust_reference_ghz();
+  to.fit_dipoles = from.fit_dipoles();
+  if (from.has_chains()) to.chains = from.chains();
+  to.burn_in = only_if(from.has_burn_in(), from.burn_in());
+  if (from.has_draws()) to.draws = from.draws();
+  if (from.has_max_iterations()) to.max_iterations = from.max_iterations();
+  if (from.has_samples()) to.samples = from.samples();
+  to.degrees_of_freedom = only_if(from.has_degrees_of_freedom(), from.degrees_of_freedom());
+  to.stop_rule = choose("stop_rule", from.stop_rule(), {StopRule::kDiagnostics, StopRule::kPaper});
+  to.update_mixing = from.update_mixing();
+  return to;
+}
+
+std::optional<InputFile> to_file(const v1::InputFile& file, InputFiles& files) {
+  if (file.has_sha256()) return files.uploaded(file.name(), file.sha256());
+  if (file.has_server_path()) return files.in_place(file.name(), file.server_path());
+  return std::nullopt;
+}
+
+ChannelInput to_channel(const v1::Channel& from, InputFiles& files) {
+  const std::optional<InputFile> map = to_file(from.file(), files);
+  if (!map) throw InputError("channels", "one has no file", "Give each channel its map");
+  return {.file = *map,
+          .hdu = from.hdu(),
+          .column = from.column(),
+          .plane = only_if(from.has_plane(), from.plane()),
+          .freq_ghz = only_if(from.has_freq_ghz(), from.freq_ghz()),
+          .unit = from.unit(),
+          .instrument = from.instrument(),
+          .noise = only_if(from.has_noise(), from.noise()),
+          .noise_map = to_file(from.noise_map(), files),
+          .variance_map = to_file(from.variance_map(), files),
+          .sigma0 = only_if(from.has_sigma0(), from.sigma0()),
+          .fwhm_arcmin = only_if(from.has_fwhm_arcmin(), from.fwhm_arcmin()),
+          .beam = to_file(from.beam(), files),
+          .bandpass = to_file(from.bandpass(), files)};
+}
+
+// The core's text can quote any bytes of a user's file, and the protocol's must be UTF-8.
+void add_text(const std::vector<std::string>& lines,
+              google::protobuf::RepeatedPtrField<std::string>* target) {
+  for (const std::string& line : lines) target->Add(printable(line));
+}
+
+v1::Estimates to_message(const Estimates& from) {
+  v1::Estimates to;
+  add_text(from.components, to.mutable_components());
+  for (int channel = 0; channel < from.mixing.rows; ++channel) {
+    auto& row = *to.add_mixing();
+    for (int source = 0; source < from.mixing.columns; ++source) {
+      row.add_values(from.mixing(channel, source));
+    }
+  }
+  for (const Parameter& parameter : from.parameters) {
+    auto& entry = *to.add_parameters();
+    entry.set_name(printable(parameter.name));
+    entry.set_unit(parameter.unit);
+    entry.set_value(parameter.value);
+    entry.set_error(parameter.error);
+    entry.set_fixed(parameter.fixed);
+  }
+  for (const PriorEstimate& prior : from.priors) {
+    auto& entry = *to.add_priors();
+    entry.set_component(printable(prior.component));
+    entry.set_direction(prior.direction);
+    entry.set_regression(prior.regression);
+    entry.set_degrees_of_freedom(prior.degrees_of_freedom);
+    entry.set_scale(prior.scale);
+    entry.set_acceptance_rate(prior.acceptance_rate);
+  }
+  return to;
+}
+
+v1::Convergence::Outcome to_message(Convergence::Outcome outcome) {
+  switch (outcome) {
+    case Convergence::Outcome::kConverged:
+      return v1::Convergence::OUTCOME_CONVERGED;
+    case Convergence::Outcome::kNotConverged:
+      return v1::Convergence::OUTCOME_NOT_CONVERGED;
+    case Convergence::Outcome::kNotApplicable:
+      break;
+  }
+  return v1::Convergence::OUTCOME_NOT_APPLICABLE;
+}
+
+v1::Convergence to_message(const Convergence& from) {
+  v1::Convergence to;
+  to.set_outcome(to_message(from.outcome));
+  to.set_chains(from.chains);
+  to.set_burn_in(from.burn_in);
+  to.set_draws(from.draws);
+  for (const Convergence::Group& group : from.groups) {
+    auto& entry = *to.add_groups();
+    entry.set_name(group.name);
+    entry.set_count(group.count);
+    entry.set_max_r_hat(group.max_r_hat);
+    entry.set_min_effective_samples(group.min_effective_samples);
+    entry.set_median_effective_samples(group.median_effective_samples);
+  }
+  return to;
+}
+
+v1::Progress::Stage to_message(Stage stage) {
+  switch (stage) {
+    case Stage::kReading:
+      return v1::Progress::STAGE_READING;
+    case Stage::kFitting:
+      return v1::Progress::STAGE_FITTING;
+    case Stage::kBurnIn:
+      return v1::Progress::STAGE_BURN_IN;
+    case Stage::kSampling:
+      return v1::Progress::STAGE_SAMPLING;
+    case Stage::kSummarising:
+      return v1::Progress::STAGE_SUMMARISING;
+    case Stage::kWriting:
+      break;
+  }
+  return v1::Progress::STAGE_WRITING;
+}
+
+}  // namespace
+
+Job to_job(const v1::JobSpec& spec, InputFiles& files) {
+  Job job;
+  job.options = to_options(spec.options());
+  for (const v1::Channel& channel : spec.channels()) {
+    job.channels.push_back(to_channel(channel, files));
+  }
+  job.mask = to_file(spec.mask(), files);
+  job.mixing = to_file(spec.mixing(), files);
+  if (spec.has_patch()) {
+    const v1::Patch& patch = spec.patch();
+    job.patch = {patch.longitude_degrees(), patch.latitude_degrees(), patch.size_degrees(),
+                 only_if(patch.has_pixel_arcmin(), patch.pixel_arcmin())};
+  }
+  return job;
+}
+
+v1::Progress to_message(const Progress& progress) {
+  v1::Progress to;
+  to.set_stage(to_message(progress.stage));
+  to.set_iteration(progress.iteration);
+  to.set_planned_iterations(progress.planned_iterations);
+  to.set_tile(progress.tile);
+  to.set_tile_count(progress.tile_count);
+  if (progress.energy) to.set_energy(*progress.energy);
+  if (progress.chi_square) to.set_chi_square(*progress.chi_square);
+  if (progress.seconds_left) to.set_seconds_left(*progress.seconds_left);
+  *to.mutable_estimates() = to_message(progress.estimates);
+  return to;
+}
+
+v1::Result to_message(const JobOutcome& outcome) {
+  v1::Result to;
+  for (const std::string& name : outcome.files) to.add_files()->set_name(name);
+  *to.mutable_estimates() = to_message(outcome.estimates);
+  add_text(outcome.model_choices, to.mutable_model_choices());
+  to.mutable_fit()->set_chi_square(outcome.fit.chi_square);
+  to.mutable_fit()->set_spectral_deviance(outcome.fit.spectral_deviance);
+  to.mutable_fit()->set_acceptable(outcome.fit.acceptable);
+  *to.mutable_convergence() = to_message(outcome.convergence);
+  add_text(outcome.warnings, to.mutable_warnings());
+  return to;
+}
+
+v1::Inspection to_message(const Inspection& inspection) {
+  v1::Inspection to;
+  for (const Inspection::Input& input : inspection.inputs) {
+    auto& entry = *to.add_inputs();
+    entry.set_name(printable(input.name));
+    entry.set_problem(printable(input.problem));
+    for (const Inspection::Fact& fact : input.facts) {
+      auto& line = *entry.add_facts();
+      line.set_name(printable(fact.name));
+      line.set_value(printable(fact.value));
+      line.set_origin(printable(fact.origin));
+    }
+  }
+  add_text(inspection.problems, to.mutable_problems());
+  add_text(inspection.warnings, to.mutable_warnings());
+  to.set_memory_bytes(inspection.memory_bytes);
+  return to;
+}
+
+}  // namespace alst
