@@ -1,0 +1,10 @@
+# Lays the Python client out in the build folder, for the tests and for installation.
+set(site ${CMAKE_CURRENT_BINARY_DIR})
+file(GLOB modules CONFIGURE_DEPENDS alst/*.py alst/py.typed)
+file(GLOB protos ${PROJECT_SOURCE_DIR}/proto/alst/v1/*.proto)
+add_custom_command(OUTPUT ${site}/alst/v1/__init__.py DEPENDS ${modules} ${protos}
+  COMMAND protobuf::protoc -I${PROJECT_SOURCE_DIR}/proto --python_out=${site} --pyi_out=${site}
+    ${protos}
+  COMMAND ${CMAKE_COMMAND} -E copy ${modules} ${site}/alst
+  COMMAND ${CMAKE_COMMAND} -E touch ${site}/alst/v1/__init__.py)
+add_custom_target(alst_python ALL DEPENDS ${site}/alst/v1/__init__.py)
