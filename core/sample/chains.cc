@@ -74,10 +74,9 @@ class ChainRunner {
     for (int chain = 0; chain < options_.chains; ++chain) {
       StepReport step = samplers_[chain]->step(iteration_, iteration_ < schedule_.adaptation);
       if (!std::isfinite(step.energy)) throw std::runtime_error("the chain's energy is not finite");
+      record(chain, step);
       if (iteration_ >= schedule_.burn_in) keep_draw(chain, step);
       if (chain > 0) continue;
-      energy_ = step.energy;
-      chi_square_ = step.chi_square;
       estimates_.priors = std::move(step.priors);
       if (step.mixing) estimates_.mixing = std::move(*step.mixing);
     }
@@ -87,6 +86,22 @@ class ChainRunner {
       const int settling = options_.chains > 1 ? iteration_ / 3 : 0;
       schedule_.burn_in = std::min(schedule_.burn_in, iteration_ + settling);
       schedule_.adaptation = iteration_;
+    }
+  }
+
+  void record(int chain, const StepReport& step) {
+    std::size_t next = 0;
+    const auto add = [&](const std::string& name, double value) {
+      if (next == histories_.size()) histories_.push_back({name, Trace(options_.chains)});
+      histories_[next++].chains[chain].push_back(value);
+    };
+    add("energy", step.energy);
+    add("chi-square", step.chi_square);
+    for (std::size_t i = 0; i < step.priors.size(); ++i) {
+      const PriorEstimate& prior = step.priors[i];
+      if (i > 0 && prior.component == step.priors[i - 1].component)
+        continue;  // one direction will do
+      add(prior.component + " degrees of freedom", prior.degrees_of_freedom);
     }
   }
 
@@ -120,8 +135,8 @@ class ChainRunner {
     Progress progress{.stage = iteration_ <= schedule_.burn_in ? Stage::kBurnIn : Stage::kSampling,
                       .iteration = iteration_,
                       .planned_iterations = schedule_.end(),
-                      .energy = energy_,
-                      .chi_square = chi_square_,
+                      .energy = histories_[0].chains[0].back(),
+                      .chi_square = histories_[1].chains[0].back(),
                       .estimates = estimates_};
     if (seconds_per_iteration) {
       progress.seconds_left = *seconds_per_iteration * (schedule_.end() - iteration_);
@@ -136,7 +151,10 @@ class ChainRunner {
       sampler.reset();
     }
     Moments::Result moments = std::move(moments_).finish();
-    Separation result{.estimates = estimates_, .convergence = convergence_, .warnings = warnings()};
+    Separation result{.estimates = estimates_,
+                      .convergence = convergence_,
+                      .histories = histories_,
+                      .warnings = warnings()};
     for (std::size_t source = 0; source < moments.means.size(); ++source) {
       Component& component = result.components.emplace_back();
       if (source < estimates_.components.size()) component.name = estimates_.components[source];
@@ -176,8 +194,9 @@ class ChainRunner {
   void resume() {
     if (context_.checkpoint_folder.empty()) return;
     identity_ = saved_bytes([&](Archive& archive) {
-      archive(std::string(version()), int{kCheckpointFormat}, energy_, chi_square_, schedule_,
-              int{grid_.width}, int{grid_.height}, estimates_.mixing.values);
+      archive(std::string(version()), int{kCheckpointFormat}, histories_[0].chains,
+              histories_[1].chains, schedule_, int{grid_.width}, int{grid_.height},
+              estimates_.mixing.values);
       archive(Method{options_.method}, std::uint64_t{options_.seed}, int{options_.samples},
               StopRule{options_.stop_rule}, bool{options_.update_mixing},
               options_.degrees_of_freedom.value_or(-1), options_.fwhm_arcmin.value_or(-1));
@@ -193,8 +212,9 @@ class ChainRunner {
   std::filesystem::path checkpoint_file() const { return context_.checkpoint_folder / "chains"; }
 
   void persist(Archive& archive) {
-    archive(iteration_, schedule_, energy_, chi_square_, estimates_.mixing.values, paper_rule_,
-            moments_, traces_, thinned_);
+    archive(iteration_, schedule_, estimates_.mixing.values, paper_rule_, moments_, traces_,
+            thinned_);
+    for (History& history : histories_) archive(history.chains);
     for (PriorEstimate& prior : estimates_.priors) {
       archive(prior.regression, prior.degrees_of_freedom, prior.scale, prior.acceptance_rate);
     }
@@ -204,9 +224,10 @@ class ChainRunner {
   const Grid& grid_;
   const Options& options_;
   const RunContext& context_;
-  Estimates estimates_;
+  Estimates estimates_;  // the first chain's
   Schedule schedule_;
   Traces traces_;
+  std::vector<History> histories_;  // the energy, the chi-square, then degrees of freedom
   std::vector<std::unique_ptr<Sampler>> samplers_;
   std::vector<ThinnedDraws> thinned_;
   Moments moments_;
@@ -214,8 +235,6 @@ class ChainRunner {
   Convergence convergence_;
   std::string identity_;
   int iteration_ = 0;  // finished so far
-  double energy_ = 0;  // of the first chain, like the chi-square and the estimates
-  double chi_square_ = 0;
 };
 
 }  // namespace

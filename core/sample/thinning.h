@@ -26,8 +26,11 @@ class ThinnedDraws {
   void persist(Archive& archive);
 
  private:
+  void drop_most_crowded();
+
   int capacity_;
-  std::vector<int> wanted_;  // falling
+  std::vector<int> wanted_;   // falling
+  std::vector<int> numbers_;  // of the stored draws
   std::vector<std::vector<Map>> stored_;
 };
 

@@ -71,20 +71,28 @@ double scale_of_greatest_evidence(const Grid& grid, const Map& modes, double noi
   return low;
 }
 
-// The pseudo-likelihood's equation for alpha: the prior's gradient in a pixel is uncorrelated with
-// its neighbours' sum m. In e = 1 - alpha it reads roughness * (1 - e) + level * e^2 = 0, and a map
-// as smooth as a random walk or smoother has no root but alpha = 1. The directions share e as they
-// share the squared differences.
-void update_regressions(const Grid& grid, const Map& draw, NeighbourPrior& prior) {
-  Map beside(draw.size());  // a missing neighbour counts as the mirror image of the pixel
-  for (std::size_t pixel = 0; pixel < draw.size(); ++pixel)
-    beside[pixel] = kDirections * draw[pixel];
+Map neighbours_mean(const Grid& grid, const Map& map) {
+  Map means(map.size());
+  Map counts(map.size());
   for (int direction = 0; direction < kDirections; ++direction) {
-    for_each_pair(grid, direction,
-                  [&](auto pixel, auto other) { beside[pixel] += draw[other] - draw[pixel]; });
+    for_each_pair(grid, direction, [&](auto pixel, auto other) {
+      means[pixel] += map[other];
+      ++counts[pixel];
+    });
   }
-  double roughness = 0;
-  double level = 0;
+  std::ranges::transform(means, counts, means.begin(), std::divides());
+  return means;
+}
+
+// The pseudo-likelihood's equation for alpha: the prior's gradient in a pixel is uncorrelated with
+// its neighbours' mean. With the weights <nu> held, that is a quadratic in e = 1 - alpha. A map as
+// smooth as a random walk, or smoother, has no root and gets alpha = 1. The directions share e as
+// they share the squared differences.
+void update_regressions(const Grid& grid, const Map& draw, NeighbourPrior& prior) {
+  const Map beside = neighbours_mean(grid, draw);
+  double constant = 0;
+  double linear = 0;
+  double quadratic = 0;
   ByDirection squares{};
   for (int direction = 0; direction < kDirections; ++direction) {
     const DirectionPrior& own = prior[direction];
@@ -93,17 +101,19 @@ void update_regressions(const Grid& grid, const Map& draw, NeighbourPrior& prior
       const double error = draw[pixel] - own.regression * draw[other];
       const double stiffness = own.weight() / (own.threshold() + error * error);
       const double step = draw[pixel] - draw[other];
-      roughness += stiffness * step * (beside[pixel] - beside[other]);
-      level += stiffness * draw[other] * beside[other];
+      const double step_beside = beside[pixel] - beside[other];
+      constant += stiffness * step * step_beside;
+      linear += stiffness * (step * beside[other] + step_beside * draw[other]);
+      quadratic += stiffness * draw[other] * beside[other];
       sum += step * step;
     });
     squares[direction] = sum / std::max(term_count(grid, direction), 1.0);
   }
   double deficit = 0;
-  if (roughness < 0) {
-    // The smaller positive root; a map that is rougher than white noise has none below 1.
-    const double ratio = level / -roughness;
-    deficit = ratio > 0 ? 2 / (1 + std::sqrt(1 + 4 * ratio)) : 1;
+  if (constant < 0) {
+    // The least positive root. A map that is rougher than white noise has none below 1.
+    const double discriminant = std::max(linear * linear - 4 * constant * quadratic, 0.0);
+    deficit = -2 * constant / std::max(linear + std::sqrt(discriminant), -2 * constant);
   }
   const double mean_square = std::reduce(squares.begin(), squares.end()) / kDirections;
   for (int direction = 0; direction < kDirections; ++direction) {
@@ -114,28 +124,18 @@ void update_regressions(const Grid& grid, const Map& draw, NeighbourPrior& prior
 
 void update_degrees_of_freedom(const Grid& grid, const Map& draw, const PriorFamily& family,
                                NeighbourPrior& prior) {
-  if (family.degrees_of_freedom) {
-    for (DirectionPrior& each : prior) each.degrees_of_freedom = *family.degrees_of_freedom;
-    return;
-  }
-  const auto gather = [&](int direction, SquareHistogram& histogram) {
-    const auto regression = static_cast<float>(prior[direction].regression);
-    for_each_pair(grid, direction, [&](auto pixel, auto other) {
-      histogram.add(draw[pixel] - regression * draw[other]);
-    });
-  };
-  if (family.is_mrf) {
-    SquareHistogram edges;
-    for (const int direction : {0, 2}) gather(direction, edges);
-    const double fitted = fit_student(edges, kDegreesOfFreedomPrior).degrees_of_freedom;
-    for (DirectionPrior& each : prior) each.degrees_of_freedom = fitted;
-    return;
-  }
   for (int direction = 0; direction < kDirections; ++direction) {
+    DirectionPrior& own = prior[direction];
+    if (family.degrees_of_freedom || family.is_mrf) {
+      own.degrees_of_freedom = family.degrees_of_freedom.value_or(1);
+      continue;
+    }
     SquareHistogram errors;
-    gather(direction, errors);
-    prior[direction].degrees_of_freedom =
-        fit_student(errors, kDegreesOfFreedomPrior).degrees_of_freedom;
+    const auto regression = static_cast<float>(own.regression);
+    for_each_pair(grid, direction, [&](auto pixel, auto other) {
+      errors.add(draw[pixel] - regression * draw[other]);
+    });
+    own.degrees_of_freedom = fit_student(errors, kDegreesOfFreedomPrior).degrees_of_freedom;
   }
 }
 

@@ -32,7 +32,7 @@ struct DirectionPrior {
 using NeighbourPrior = std::array<DirectionPrior, kDirections>;
 
 struct PriorFamily {
-  bool is_mrf = false;  // alpha is 1, and all directions share their parameters
+  bool is_mrf = false;  // Cauchy's law (beta is 1), with alpha at 1 and one scale
   std::optional<double> degrees_of_freedom;  // held if set
 };
 

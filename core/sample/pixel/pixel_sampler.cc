@@ -12,8 +12,11 @@ namespace alst {
 namespace {
 
 constexpr int kPixelsPerTask = 8192;
-// The least-squares start is all noise at small scales; the priors wait until that has gone.
-constexpr int kLangevinSettling = 10;
+// A pixel far from its neighbours sticks, because the narrow proposal among them could never take
+// it back. The least-squares start has many such, so burn-in begins by climbing towards the mode.
+constexpr int kClimbingIterations = 5;
+// The priors wait until the start's noise has gone from the small scales.
+constexpr int kLangevinSettling = 15;
 constexpr int kRandomWalkSettling = 50;
 // Alpha and beta cost a scalar pass, and move slowly.
 constexpr int kIterationsPerShapeUpdate = 20;
@@ -86,15 +89,17 @@ void PixelSampler::disperse() {
 }
 
 StepReport PixelSampler::step(int iteration, bool adapting) {
-  const std::vector<SweepTotals> totals = sweep_all(iteration);
+  const bool climbs = adapting && iteration < kClimbingIterations;
+  const std::vector<SweepTotals> totals =
+      sweep_all(iteration, climbs ? Proposal::kMode : problem_.proposal);
   maps_are_current_ = false;
   StepReport report = summarise(totals);
-  if (adapting) adapt(iteration, totals);
+  if (adapting && !climbs) adapt(iteration, totals);
   if (problem_.options.update_mixing) report.mixing = mixing_;
   return report;
 }
 
-std::vector<SweepTotals> PixelSampler::sweep_all(int iteration) {
+std::vector<SweepTotals> PixelSampler::sweep_all(int iteration, Proposal proposal) {
   const int rows = std::max(1, kPixelsPerTask / grid_.width);
   const std::size_t tasks = (grid_.height + rows - 1) / rows;
   const std::size_t source_count = sources_.size();
@@ -111,7 +116,7 @@ std::vector<SweepTotals> PixelSampler::sweep_all(int iteration) {
                               .colour = colour,
                               .first_row = first_row,
                               .end_row = std::min(first_row + rows, grid_.height),
-                              .proposal = problem_.proposal,
+                              .proposal = proposal,
                               .step = steps_[l],
                               .stream = {problem_.options.seed, chain_,
                                          static_cast<std::uint32_t>(iteration), 2 * l + colour}});

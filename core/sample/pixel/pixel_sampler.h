@@ -43,7 +43,7 @@ class PixelSampler : public Sampler {
 
  private:
   void disperse();
-  std::vector<SweepTotals> sweep_all(int iteration);
+  std::vector<SweepTotals> sweep_all(int iteration, Proposal proposal);
   StepReport summarise(const std::vector<SweepTotals>& totals) const;
   void adapt(int iteration, const std::vector<SweepTotals>& totals);
   void set_mixing(Matrix mixing);
