@@ -6,6 +6,7 @@
 #include "core/compute/gaps.h"
 #include "core/compute/radial_table.h"
 #include "core/compute/row_math.h"
+#include "core/fit/fd_cca.h"
 #include "core/fit/fit_spectra.h"
 #include "core/sample/pixel/pixel_methods.h"
 #include "core/separate/mixing_uncertainty.h"
@@ -63,6 +64,9 @@ SkyModel fit_patch(Observation& observation, const Resolution& resolution, const
   const BorrowedBeams relative(observation, resolution.channels);
   const RingSpectra spectra = measure_ring_spectra(observation, context.team);
   require_enough_sky(spectra);
+  if (options.start == Start::kFdCca && !observation.mixing) {
+    return fit_by_fd_cca(spectra, options, context);
+  }
   return fit_spectra(spectra, observation.mixing, options, context).model;
 }
 

@@ -1,0 +1,217 @@
+#include "core/fit/fd_cca.h"
+
+// libsharp's flags turn OpenMP on, and a job's threads are its team's alone.
+#define EIGEN_DONT_PARALLELIZE
+#include <Eigen/Cholesky>
+#include <Eigen/Core>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <vector>
+
+#include "core/fit/fit_spectra.h"
+#include "support/error.h"
+
+namespace alst {
+namespace {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+// A bright source makes the misfit a needle in a plateau. Blurring the weights by this share of
+// each channel's power widens the needle, so the search goes from blurred to sharp.
+constexpr std::array<double, 6> kBlurs = {1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-11};
+constexpr int kMostSteps = 30;
+constexpr double kDerivativeStep = 1e-6;  // in prior widths
+
+MatrixXd inverse_root(const MatrixXd& covariance) {
+  return covariance.llt().matrixL().solve(MatrixXd::Identity(covariance.rows(), covariance.cols()));
+}
+
+// One ring's data, in coordinates where every entry has the same error.
+struct WhitenedRing {
+  MatrixXd whitener;
+  VectorXd beam;
+  VectorXd excess;  // the cross-spectra less the known noise
+  double weight;    // one over an entry's error
+};
+
+// The unknowns are the free parameters' distances from their usual values, in prior widths.
+class Problem {
+ public:
+  Problem(const RingSpectra& spectra, const ModelShape& shape) : spectra_(spectra), shape_(shape) {}
+
+  // The shape with its parameters held at `offsets`.
+  ModelShape held_at(const VectorXd& offsets) const {
+    ModelShape held = shape_;
+    Eigen::Index next = 0;
+    for (ModelShape::Column& column : held.columns) {
+      if (!column.law) continue;
+      for (EmissionLaw::Parameter& parameter : column.law->parameters) {
+        if (parameter.width > 0) parameter.centre += parameter.width * offsets[next++];
+        parameter.width = 0;
+      }
+    }
+    return held;
+  }
+
+  MatrixXd mixing(const VectorXd& offsets) const {
+    const ModelShape held = held_at(offsets);
+    MatrixXd matrix(spectra_.channels.size(), held.columns.size());
+    for (Eigen::Index l = 0; l < matrix.cols(); ++l) {
+      const std::optional<EmissionLaw>& law = held.columns[l].law;
+      if (!law) continue;
+      std::vector<double> values;
+      for (const EmissionLaw::Parameter& parameter : law->parameters)
+        values.push_back(parameter.centre);
+      for (Eigen::Index k = 0; k < matrix.rows(); ++k) {
+        matrix(k, l) = law->response(spectra_.channels[k].band, values);
+      }
+    }
+    return matrix;
+  }
+
+  void whiten(double blur) {
+    const auto count = static_cast<Eigen::Index>(spectra_.channels.size());
+    rings_.clear();
+    for (const RingSpectra::Ring& ring : spectra_.rings) {
+      // A ring's own covariance sets its weights, which takes more modes than channels.
+      if (ring.modes < 2.0 * count || std::ranges::count(ring.noise_gain, 0.0) > 0) continue;
+      MatrixXd excess = Eigen::Map<const MatrixXd>(ring.covariance.values.data(), count, count);
+      MatrixXd spread = excess;
+      for (Eigen::Index k = 0; k < count; ++k) {
+        spread(k, k) *= 1 + blur;
+        if (!noise_is_given(k)) continue;
+        excess(k, k) -= ring.noise_gain[k] * spectra_.channels[k].noise_variance.value_or(0);
+      }
+      const MatrixXd whitener = inverse_root(spread);
+      const MatrixXd whitened = whitener * excess * whitener.transpose();
+      rings_.push_back({whitener, Eigen::Map<const VectorXd>(ring.beam.data(), count),
+                        whitened.reshaped(), std::sqrt(ring.modes / 2)});
+    }
+    if (rings_.empty()) {
+      throw InputError("--start", "the maps have too few modes for FD-CCA",
+                       "Use larger maps, or the default start");
+    }
+  }
+
+  // Their squares sum to the misfit, with the sources' spectra solved for, plus the priors.
+  VectorXd residuals(const VectorXd& offsets) const {
+    const MatrixXd matrix = mixing(offsets);
+    std::vector<double> all(offsets.begin(), offsets.end());
+    for (const WhitenedRing& ring : rings_) {
+      const MatrixXd design = ring.weight * basis(ring, matrix);
+      // Tikhonov's term: a prior of unit width on spectra that whitening has brought near 1.
+      MatrixXd normal = design.transpose() * design;
+      normal.diagonal().array() += 1;
+      const VectorXd powers = normal.llt().solve(design.transpose() * ring.excess * ring.weight);
+      const VectorXd left = ring.weight * ring.excess - design * powers;
+      all.insert(all.end(), left.begin(), left.end());
+      all.insert(all.end(), powers.begin(), powers.end());
+    }
+    return Eigen::Map<const VectorXd>(all.data(), std::ssize(all));
+  }
+
+ private:
+  bool noise_is_given(Eigen::Index channel) const {
+    return shape_.noise[channel] == ModelShape::Noise::kGiven;
+  }
+
+  // A column for each unknown spectrum: every source's own, every pair of foregrounds', and the
+  // noise of each channel that states none.
+  MatrixXd basis(const WhitenedRing& ring, const MatrixXd& matrix) const {
+    const MatrixXd seen = ring.whitener * MatrixXd(ring.beam.asDiagonal() * matrix);
+    std::vector<double> columns;
+    const auto add = [&](const VectorXd& one, const VectorXd& other) {
+      const MatrixXd half = one * other.transpose();
+      const VectorXd column = MatrixXd(half + half.transpose()).reshaped().normalized();
+      columns.insert(columns.end(), column.begin(), column.end());
+    };
+    for (Eigen::Index l = 0; l < seen.cols(); ++l) {
+      for (Eigen::Index m = 0; m <= l; ++m) {
+        if (l == m || (shape_.columns[l].is_foreground() && shape_.columns[m].is_foreground())) {
+          add(seen.col(l), seen.col(m));
+        }
+      }
+    }
+    for (Eigen::Index k = 0; k < seen.rows(); ++k) {
+      if (!noise_is_given(k)) add(ring.whitener.col(k), ring.whitener.col(k));
+    }
+    return Eigen::Map<const MatrixXd>(columns.data(), ring.excess.size(),
+                                      std::ssize(columns) / ring.excess.size());
+  }
+
+  const RingSpectra& spectra_;
+  const ModelShape& shape_;
+  std::vector<WhitenedRing> rings_;
+};
+
+// Gauss-Newton with step halving. Returns the curvature at the end.
+MatrixXd descend(const Problem& problem, VectorXd& offsets, const RunContext& context) {
+  const Eigen::Index count = offsets.size();
+  MatrixXd curvature;
+  for (int step = 0; step < kMostSteps; ++step) {
+    context.stop_if_asked();
+    const VectorXd here = problem.residuals(offsets);
+    MatrixXd jacobian(here.size(), count);
+    for (Eigen::Index i = 0; i < count; ++i) {
+      jacobian.col(i) =
+          (problem.residuals(offsets + kDerivativeStep * VectorXd::Unit(count, i)) - here) /
+          kDerivativeStep;
+    }
+    curvature = jacobian.transpose() * jacobian;
+    VectorXd move = -curvature.llt().solve(jacobian.transpose() * here);
+    move /= std::max(1.0, move.norm());
+    const auto matters = [&] { return move.dot(curvature * move) > 1e-3; };
+    while (matters() && !(problem.residuals(offsets + move).squaredNorm() < here.squaredNorm()))
+      move /= 2;
+    if (!matters()) break;
+    offsets += move;
+  }
+  return curvature;
+}
+
+std::vector<EmissionLaw::Parameter> free_parameters(const ModelShape& shape) {
+  std::vector<EmissionLaw::Parameter> found;
+  for (const ModelShape::Column& column : shape.columns) {
+    if (!column.law) continue;
+    std::ranges::copy_if(column.law->parameters, std::back_inserter(found),
+                         [](const auto& parameter) { return parameter.width > 0; });
+  }
+  return found;
+}
+
+}  // namespace
+
+SkyModel fit_by_fd_cca(const RingSpectra& spectra, const Options& options,
+                       const RunContext& context) {
+  const ModelShape shape = simplest_shape(spectra, std::nullopt, options);
+  const std::vector<EmissionLaw::Parameter> unknowns = free_parameters(shape);
+  if (unknowns.empty()) return fit_shape(spectra, shape, {}, context).model;
+
+  Problem problem(spectra, shape);
+  VectorXd offsets = VectorXd::Zero(std::ssize(unknowns));
+  MatrixXd curvature;
+  for (const double blur : kBlurs) {
+    problem.whiten(blur);
+    curvature = descend(problem, offsets, context);
+  }
+
+  SkyModel model = fit_shape(spectra, problem.held_at(offsets), {}, context).model;
+  model.choices.emplace_back("indices from FD-CCA");
+  const MatrixXd steps = inverse_root(curvature);  // its rows' outer products sum to the covariance
+  for (Eigen::Index i = 0; i < offsets.size(); ++i) {
+    Parameter& reported = *std::ranges::find(model.parameters, unknowns[i].name, &Parameter::name);
+    reported.fixed = false;
+    reported.error = unknowns[i].width * steps.col(i).norm();
+    const VectorXd step = steps.row(i).transpose();
+    const MatrixXd change =
+        ((problem.mixing(offsets + step) - problem.mixing(offsets - step)) / 2).transpose();
+    Matrix& deviation =
+        model.mixing_deviations.emplace_back(model.mixing.rows, model.mixing.columns);
+    std::copy_n(change.data(), change.size(), deviation.values.begin());
+  }
+  return model;
+}
+
+}  // namespace alst
