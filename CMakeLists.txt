@@ -15,7 +15,7 @@ foreach(part proto server client python lab)
 endforeach()
 
 # What users run, without the tests.
-add_custom_target(programs DEPENDS alst alst-server alst-worker)
+add_custom_target(programs DEPENDS alst alst-lab alst-server alst-worker)
 
 if(ALST_BUILD_TESTS)
   enable_testing()
