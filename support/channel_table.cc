@@ -40,11 +40,6 @@ bool is_one_of(const std::string& word, std::initializer_list<std::string_view> 
   return std::ranges::find(words, word) != words.end();
 }
 
-bool is_remark_heading(const std::string& heading) {
-  return heading.starts_with('#') ||
-         is_one_of(simplify_name(heading), {"", "note", "notes", "comment", "comments", "label"});
-}
-
 const Row& find_header(const TextTable& table, const std::string& name) {
   for (const std::vector<Row>* rows : {&table.rows(), &table.comments()}) {
     for (const Row& row : *rows) {
@@ -60,7 +55,7 @@ Columns read_header(const TextTable& table, const Row& header) {
   Columns columns;
   for (std::size_t index = 0; index < header.cells.size(); ++index) {
     const std::string& heading = header.cells[index];
-    if (is_remark_heading(heading)) continue;
+    if (heading.empty() || is_remark_heading(heading)) continue;
     const std::string column = column_named(heading);
     if (column.empty()) {
       std::string known;

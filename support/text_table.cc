@@ -3,6 +3,7 @@
 #include <absl/strings/str_replace.h>
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <cmath>
 #include <utility>
@@ -28,7 +29,7 @@ class Splitter {
   Row next_row(bool& is_comment) {
     Row row{.line = ++line_};
     skip_blanks();
-    is_comment = rest_.starts_with('#');
+    is_comment = rest_.starts_with('#') && !at_spreadsheet_error();
     if (is_comment) rest_.remove_prefix(1);
     while (true) {
       skip_blanks();
@@ -46,6 +47,12 @@ class Splitter {
 
  private:
   static bool is_blank(char letter) { return letter == ' ' || letter == '\t'; }
+
+  bool at_spreadsheet_error() const {
+    constexpr std::array kErrors{"#DIV/0!", "#N/A", "#NAME?", "#NUM!", "#REF!", "#VALUE!"};
+    return std::ranges::any_of(kErrors,
+                               [&](const char* error) { return rest_.starts_with(error); });
+  }
 
   void skip_blanks() {
     while (!rest_.empty() && is_blank(rest_[0]) && !(separator_ == '\t' && rest_[0] == '\t')) {
@@ -68,12 +75,19 @@ class Splitter {
     return cell;
   }
 
+  // A "#" within a cell must not swallow the cells after it.
+  bool is_remark(std::size_t at) const {
+    if (!rest_.substr(at).starts_with("# ")) return false;
+    const std::size_t next = rest_.find_first_of(std::string{'\n', separator_}, at);
+    return separator_ == ' ' || next == std::string_view::npos || rest_[next] == '\n';
+  }
+
   // Up to the next separator, or to a remark that runs to the end of the line.
   std::string_view plain_part() {
     std::size_t end = 0;
     for (; end < rest_.size() && rest_[end] != '\n'; ++end) {
       if (rest_[end] == separator_ || (separator_ == ' ' && is_blank(rest_[end]))) break;
-      if (rest_.substr(end).starts_with("# ") && (end == 0 || is_blank(rest_[end - 1]))) {
+      if (rest_[end] == '#' && (end == 0 || is_blank(rest_[end - 1])) && is_remark(end)) {
         const std::string_view part = rest_.substr(0, end);
         rest_.remove_prefix(std::min(rest_.find('\n'), rest_.size()));
         return part;
@@ -147,6 +161,13 @@ std::optional<double> parse_number(std::string_view text) {
   const auto [stop, error] = std::from_chars(plain.data(), end, value);
   if (error != std::errc() || stop != end || !std::isfinite(value)) return std::nullopt;
   return value;
+}
+
+bool is_remark_heading(std::string_view heading) {
+  std::string name = simplify_name(heading);
+  if (name.ends_with('s')) name.pop_back();
+  return heading.starts_with('#') || name == "note" || name == "comment" || name == "remark" ||
+         name == "label" || name == "description";
 }
 
 TextTable::TextTable(std::string_view text, std::string name, const CellTest& expected)

@@ -43,6 +43,9 @@ class TextTable {
   bool has_decimal_commas_ = false;
 };
 
+// Whether a column is there for people alone, as "notes" is.
+bool is_remark_heading(std::string_view heading);
+
 // For tables of numbers.
 inline bool is_number(std::string_view cell) { return parse_number(cell).has_value(); }
 

@@ -8,6 +8,7 @@
 #include "core/calibrate/blackbody.h"
 #include "core/read/number_table.h"
 #include "support/error.h"
+#include "support/text.h"
 
 namespace alst {
 namespace {
@@ -17,7 +18,8 @@ using Nodes = std::vector<Band::Node>;
 constexpr double kHighestGhz = 5000;
 constexpr double kCentreTolerance = 0.15;
 
-double ghz_per_unit(const std::string& heading) {
+double ghz_per_unit(const NumberTable::Column& column) {
+  const std::string heading = simplify_name(column.heading + column.unit);
   constexpr double kGhzPerWavenumber = 29.9792458;
   if (heading.ends_with("ghz")) return 1;
   if (heading.ends_with("thz")) return 1e3;
@@ -35,7 +37,7 @@ Nodes sampled_response(const NumberTable& table, const std::string& name) {
   const int transmission = named >= 0 ? named : frequency + 1;
   if (transmission >= std::ssize(table.columns) || transmission == frequency) return {};
   Nodes samples;
-  const double scale = ghz_per_unit(table.columns[frequency].heading);
+  const double scale = ghz_per_unit(table.columns[frequency]);
   for (std::size_t row = 0; row < table.columns[frequency].values.size(); ++row) {
     const Band::Node sample{scale * table.columns[frequency].values[row],
                             table.columns[transmission].values[row]};

@@ -25,7 +25,7 @@ Beam tabulated(std::vector<double> transfer) {
 }
 
 bool counts_multipoles(const std::vector<double>& values) {
-  return values.front() >= 0 && values.back() <= kMaxMultipole &&
+  return values.front() >= 0 && values.back() >= 3 && values.back() <= kMaxMultipole &&
          std::ranges::adjacent_find(
              values, [](double one, double next) { return !(next > one); }) == values.end();
 }
@@ -62,8 +62,16 @@ Beam read_beam(const InputFile& file, const InputLimits& limits) {
   const NumberTable table = read_number_tables(file, limits).front();
   std::vector<double> transfer = table.columns[0].values;
   if (transfer.size() < 3) throw refusal("is too short for a beam");
-  if (table.columns.size() > 1 && counts_multipoles(transfer)) {
-    transfer = at_every_multipole(transfer, table.columns[1].values);
+  for (std::size_t column = 0; column < 2 && table.columns.size() > 1; ++column) {
+    if (!counts_multipoles(table.columns[column].values)) continue;
+    transfer = at_every_multipole(table.columns[column].values, table.columns[1 - column].values);
+    break;
+  }
+  const auto is_multipole = [](const NumberTable::Column& column) {
+    return std::ranges::max(column.values) > 2;
+  };
+  if (transfer == table.columns[0].values && std::ranges::any_of(table.columns, is_multipole)) {
+    throw refusal("has no column of rising multipoles, nor b_l alone");
   }
   if (transfer.size() < 4 || transfer.size() > kMaxMultipole)
     throw refusal("has too few or too many multipoles");

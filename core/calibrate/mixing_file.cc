@@ -7,40 +7,22 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <span>
+#include <set>
 
+#include "core/read/number_table.h"
 #include "support/error.h"
 #include "support/text.h"
-#include "support/text_table.h"
 
 namespace alst {
 namespace {
 
-using Row = TextTable::Row;
-
-enum class Label { kNone, kFile, kFrequency };
-
-Label label_of(const std::string& heading) {
-  const std::string name = simplify_name(heading);
-  if (name == "file" || name == "filename") return Label::kFile;
-  return name.starts_with("freq") || name == "ghz" ? Label::kFrequency : Label::kNone;
-}
-
-// The header is the row above the numbers, or a comment there that names a label or the CMB.
-const Row* find_header(const TextTable& table, const Row& first) {
-  const Row* header = nullptr;
-  for (const Row& row : table.comments()) {
-    const auto is_heading = [](const std::string& cell) {
-      return simplify_name(cell) == "cmb" || label_of(cell) != Label::kNone;
-    };
-    if (row.line < first.line && row.cells.size() == first.cells.size() &&
-        std::ranges::any_of(row.cells, is_heading))
-      header = &row;
-  }
-  for (const Row& row : table.rows()) {
-    if (row.line < first.line && row.cells.size() == first.cells.size()) header = &row;
-  }
-  return header;
+// Takes the column of frequencies, if there is one, out of the table.
+std::vector<double> take_frequencies(NumberTable& table) {
+  const int column = table.find({"freq", "ghz"});
+  if (column < 0) return {};
+  std::vector<double> values = std::move(table.columns[column].values);
+  table.columns.erase(table.columns.begin() + column);
+  return values;
 }
 
 std::string component_name(const std::string& heading, const std::string& file_name) {
@@ -72,22 +54,20 @@ std::vector<std::string> unheaded_names(std::size_t count, const std::vector<std
 
 std::string base_name(const std::string& path) { return path.substr(path.find_last_of("/\\") + 1); }
 
-// How badly a row's label suits a channel; infinite if it does not.
-double mismatch(const TextTable& table, const Row& row, Label label, const ChannelPlan& plan) {
+// The row of a channel: by its file, else by its frequency, else by its place in the user's list.
+std::size_t row_for(const ChannelPlan& plan, const std::vector<std::string>& files,
+                    const std::vector<double>& frequencies, const std::string& file_name) {
   constexpr double kTolerance = 0.06;  // as for presets, which may have moved the centre
-  if (label == Label::kFile) {
-    if (row.cells[0] == plan.map.file.name) return 0;
-    return base_name(row.cells[0]) == base_name(plan.map.file.name) ? 1 : INFINITY;
+  if (files.empty() && frequencies.empty()) return plan.listed_position;
+  std::vector<double> mismatches(std::max(files.size(), frequencies.size()));
+  for (std::size_t row = 0; row < files.size(); ++row) {
+    if (files[row] == plan.map.file.name) continue;
+    mismatches[row] = base_name(files[row]) == base_name(plan.map.file.name) ? 1 : INFINITY;
   }
-  const double distance = std::abs(table.number(row, 0) / plan.channel.band.centre_ghz - 1);
-  return distance < kTolerance ? distance : INFINITY;
-}
-
-const Row& row_for(const ChannelPlan& plan, const TextTable& table, std::span<const Row> rows,
-                   Label label, const std::string& file_name) {
-  if (label == Label::kNone) return rows[plan.listed_position];
-  std::vector<double> mismatches;
-  for (const Row& row : rows) mismatches.push_back(mismatch(table, row, label, plan));
+  for (std::size_t row = 0; row < frequencies.size(); ++row) {
+    const double distance = std::abs(frequencies[row] / plan.channel.band.centre_ghz - 1);
+    mismatches[row] += distance < kTolerance ? distance : INFINITY;
+  }
   const auto best = std::ranges::min_element(mismatches);
   if (std::isinf(*best) || std::ranges::count(mismatches, *best) > 1) {
     throw InputError(
@@ -95,7 +75,30 @@ const Row& row_for(const ChannelPlan& plan, const TextTable& table, std::span<co
         (std::isinf(*best) ? "has no row for " : "has several rows for ") + plan.channel.name,
         "Label each row with its own channel, or drop the labels and follow the channels' order");
   }
-  return rows[best - mismatches.begin()];
+  return best - mismatches.begin();
+}
+
+std::vector<std::string> component_names(const NumberTable& table, bool is_labelled, const Job& job,
+                                         const std::string& file_name,
+                                         std::vector<std::string>& warnings) {
+  // A comment could be any remark, so it counts only if it has a heading that is expected.
+  const bool has_header = !table.columns[0].heading.empty() &&
+                          (!table.headings_are_comment || is_labelled || table.find({"cmb"}) >= 0);
+  const std::vector<std::string> usual =
+      unheaded_names(table.columns.size(), job.options.components);
+  std::vector<std::string> names;
+  for (const NumberTable::Column& column : table.columns) {
+    const std::string name =
+        component_name(has_header ? column.heading : usual[names.size()], file_name);
+    if (std::ranges::count(names, name) > 0)
+      throw InputError(file_name, "names two components " + name, "Rename one");
+    names.push_back(name);
+  }
+  if (!has_header && usual != job.options.components) {
+    warnings.push_back(file_name + " has no header row, so its columns are taken as " +
+                       absl::StrJoin(names, ", "));
+  }
+  return names;
 }
 
 // Gram-Schmidt on the columns, with rows scaled alike so that bright channels do not hide others.
@@ -130,55 +133,35 @@ void check_rank(const GivenMixing& mixing) {
 
 }  // namespace
 
-GivenMixing read_mixing(const InputFile& file, const std::vector<ChannelPlan>& channels,
-                        const std::vector<std::string>& default_names,
+GivenMixing read_mixing(const InputFile& file, const Job& job,
+                        const std::vector<ChannelPlan>& channels,
                         std::vector<std::string>& warnings) {
-  constexpr const char* kCure = "Give a row for each channel and a column for each component";
-  const TextTable table(read_text_file(file.path, file.name), file.name, is_number);
-  const auto first = std::ranges::find_if(table.rows(), [](const Row& row) {
-    return is_number(row.cells.back()) &&
-           std::ranges::count_if(row.cells, is_number) + 1 >= std::ssize(row.cells);
-  });
-  const std::span<const Row> rows(first, table.rows().end());
-  const Row* header = rows.empty() ? nullptr : find_header(table, rows[0]);
-  const Label label = header ? label_of(header->cells[0]) : Label::kNone;
-  if (rows.size() < channels.size() || (label == Label::kNone && rows.size() > channels.size())) {
+  NumberTable table = read_number_tables(file, job.limits).front();
+  const std::size_t rows = table.columns[0].values.size();
+  const std::vector<double> frequencies = take_frequencies(table);
+  const bool is_labelled = !frequencies.empty() || !table.files.empty();
+  const std::size_t count = table.columns.size();
+  if (rows < channels.size() || (!is_labelled && rows > channels.size())) {
     throw InputError(file.name,
-                     absl::StrCat("has ", rows.size(), " rows for ", channels.size(), " channels"),
-                     kCure);
+                     absl::StrCat("has ", rows, " rows for ", channels.size(), " channels"),
+                     "Give a row for each channel and a column for each component");
   }
-  const std::size_t skipped = label == Label::kNone ? 0 : 1;
-  const std::size_t count = rows[0].cells.size() - skipped;
   if (count == 0 || count > channels.size()) {
     throw InputError(file.name,
                      absl::StrCat("has ", count, " components for ", channels.size(), " channels"),
                      "Give at least one component, and no more than there are channels");
   }
-
-  GivenMixing mixing{
-      file.name, {}, Matrix(static_cast<int>(channels.size()), static_cast<int>(count))};
-  for (const std::string& heading :
-       header ? std::vector(header->cells.begin() + static_cast<long>(skipped), header->cells.end())
-              : unheaded_names(count, default_names)) {
-    const std::string name = component_name(heading, file.name);
-    if (std::ranges::count(mixing.components, name) > 0)
-      throw InputError(file.name, "names two components " + name, "Rename one");
-    mixing.components.push_back(name);
-  }
-  if (!header && default_names.size() != count) {
-    warnings.push_back(file.name + " has no header row, so its columns are taken as " +
-                       absl::StrJoin(mixing.components, ", "));
-  }
-  std::vector<int> used_lines;
+  GivenMixing mixing{file.name, component_names(table, is_labelled, job, file.name, warnings),
+                     Matrix(static_cast<int>(channels.size()), static_cast<int>(count))};
+  std::set<std::size_t> used;
   for (int channel = 0; channel < mixing.matrix.rows; ++channel) {
-    const Row& row = row_for(channels[channel], table, rows, label, file.name);
-    if (row.cells.size() != count + skipped || std::ranges::count(used_lines, row.line) > 0) {
-      throw InputError(table.place(row),
-                       "the row has another length than the first, or suits two channels", kCure);
+    const std::size_t row = row_for(channels[channel], table.files, frequencies, file.name);
+    if (!used.insert(row).second) {
+      throw InputError(file.name, "has no row of its own for " + channels[channel].channel.name,
+                       "Label the rows by file");
     }
-    used_lines.push_back(row.line);
     for (int column = 0; column < mixing.matrix.columns; ++column)
-      mixing.matrix(channel, column) = table.number(row, column + skipped);
+      mixing.matrix(channel, column) = table.columns[column].values[row];
   }
   check_rank(mixing);
   return mixing;

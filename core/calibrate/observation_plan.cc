@@ -129,8 +129,7 @@ ObservationPlan plan_observation(const Job& job, std::vector<ChannelPlan> channe
   check_beams(plan);
   if (job.patch) plan.grid = patch_grid(*job.patch, plan.grid, job.limits, plan.warnings);
   warn_if_wide(plan);
-  if (job.mixing)
-    plan.mixing = read_mixing(*job.mixing, plan.channels, job.options.components, plan.warnings);
+  if (job.mixing) plan.mixing = read_mixing(*job.mixing, job, plan.channels, plan.warnings);
   return plan;
 }
 

@@ -1,6 +1,7 @@
 #include "core/read/number_table.h"
 
 #include <algorithm>
+#include <span>
 
 #include "core/read/file_bytes.h"
 #include "core/read/fits_file.h"
@@ -13,40 +14,76 @@ namespace {
 
 constexpr std::size_t kMaxFitsValues = 1 << 24;
 
-// The last row above the numbers, comment or not, that has a cell for each column.
-std::vector<std::string> headings(const TextTable& text, const TextTable::Row& first) {
-  TextTable::Row best{.cells = std::vector<std::string>(first.cells.size())};
-  for (const auto* rows : {&text.rows(), &text.comments()}) {
-    for (const TextTable::Row& row : *rows) {
-      const bool is_later = row.line < first.line && row.line > best.line;
-      if (is_later && row.cells.size() == first.cells.size()) best = row;
+using Row = TextTable::Row;
+using Rows = std::span<const Row>;
+
+// Titles may hold a number or two, but not as many as the table's own rows.
+std::size_t first_data_row(Rows rows) {
+  const auto numbers = [](const Row& row) { return std::ranges::count_if(row.cells, is_number); };
+  const auto fullest = std::ranges::max_element(rows, {}, numbers);
+  if (fullest == rows.end() || numbers(*fullest) == 0) return rows.size();
+  std::size_t first = fullest - rows.begin();
+  while (first > 0 && numbers(rows[first - 1]) > 0) --first;  // faulty rows are no title
+  return first;
+}
+
+bool is_units_row(const Row& row) {
+  return std::ranges::all_of(row.cells, [](const std::string& cell) {
+    const std::string name = simplify_name(cell);
+    const bool is_frequency_unit =
+        name.size() <= 3 && (name.ends_with("hz") || name == "cm1" || name == "1cm");
+    return name.empty() || is_frequency_unit || cell.starts_with('(') || cell.starts_with('[');
+  });
+}
+
+// A column for each heading: those of the row above the numbers, else of a comment that fits.
+NumberTable empty_columns(const TextTable& text, Rows above, const Row& first) {
+  std::vector<std::string> units;
+  if (above.size() > 1 && is_units_row(above.back())) {
+    units = above.back().cells;
+    above = above.first(above.size() - 1);
+  }
+  NumberTable table;
+  std::vector<std::string> headings(first.cells.size());
+  if (!above.empty() && above.back().cells.size() >= first.cells.size()) {
+    headings = above.back().cells;
+  } else {
+    for (const Row& comment : text.comments()) {
+      if (comment.line > first.line || comment.cells.size() != first.cells.size()) continue;
+      headings = comment.cells;
+      table.headings_are_comment = true;
     }
   }
-  return best.cells;
+  units.resize(headings.size());
+  for (std::size_t i = 0; i < headings.size(); ++i)
+    table.columns.push_back({headings[i], units[i]});
+  return table;
 }
 
 NumberTable read_text(const InputFile& file) {
   const TextTable text(read_text_file(file.path, file.name), file.name, is_number);
-  const auto first = std::ranges::find_if(text.rows(), [](const TextTable::Row& row) {
-    return std::ranges::all_of(row.cells, is_number);
-  });
-  if (first == text.rows().end()) return {};
-  NumberTable table;
-  for (const std::string& heading : headings(text, *first)) {
-    table.columns.push_back({simplify_name(heading)});
-  }
-  // A faulty first row must not pass for a title.
-  const auto start =
-      first != text.rows().begin() && is_number((first - 1)->cells[0]) ? first - 1 : first;
-  for (auto row = start; row != text.rows().end(); ++row) {
-    if (row->cells.size() != table.columns.size()) {
-      throw InputError(text.place(*row), "the row has another number of cells than the others",
-                       "Fill each column, and start remarks with #");
+  const Rows rows = text.rows();
+  const std::size_t first = first_data_row(rows);
+  if (first == rows.size()) return {};
+  NumberTable table = empty_columns(text, rows.first(first), rows[first]);
+  // A first column that alone has no heading is a data frame's index.
+  const bool has_index = table.columns[0].heading.empty() && !table.columns.back().heading.empty();
+  for (const Row& row : rows.subspan(first)) {
+    if (row.cells.size() > table.columns.size()) {
+      throw InputError(text.place(row), "the row has more cells than the first",
+                       "Start remarks with #");
     }
-    for (std::size_t column = 0; column < table.columns.size(); ++column) {
-      table.columns[column].values.push_back(text.number(*row, column));
+    for (std::size_t i = has_index; i < table.columns.size(); ++i) {
+      NumberTable::Column& column = table.columns[i];
+      if (simplify_name(column.heading) == "file") {
+        table.files.push_back(i < row.cells.size() ? row.cells[i] : "");
+      } else if (table.headings_are_comment || !is_remark_heading(column.heading)) {
+        column.values.push_back(text.number(row, i));
+      }
     }
   }
+  std::erase_if(table.columns,
+                [](const NumberTable::Column& column) { return column.values.empty(); });
   return table;
 }
 
@@ -67,7 +104,7 @@ std::vector<NumberTable> read_fits(const InputFile& input, const InputLimits& li
           (!table.columns.empty() && values.size() != table.columns[0].values.size()))
         continue;
       table.columns.push_back(
-          {simplify_name(hdu.columns[column].name + hdu.columns[column].unit), std::move(values)});
+          {hdu.columns[column].name, hdu.columns[column].unit, std::move(values)});
     }
     tables.push_back(std::move(table));
   }
@@ -79,7 +116,7 @@ std::vector<NumberTable> read_fits(const InputFile& input, const InputLimits& li
 int NumberTable::find(std::initializer_list<std::string_view> starts) const {
   for (int column = 0; column < std::ssize(columns); ++column) {
     for (const std::string_view start : starts) {
-      if (columns[column].heading.starts_with(start)) return column;
+      if (simplify_name(columns[column].heading).starts_with(start)) return column;
     }
   }
   return -1;

@@ -10,12 +10,15 @@ namespace alst {
 // The numeric columns of a text table or of one FITS HDU.
 struct NumberTable {
   struct Column {
-    std::string heading;  // simplified, with any unit appended; empty if there is none
+    std::string heading;  // empty if there is none
+    std::string unit;     // from TUNIT, or from a row of units below the headings
     std::vector<double> values;
   };
-  std::vector<Column> columns;  // at least one, all of one length
+  std::vector<Column> columns;     // at least one, all of one length
+  std::vector<std::string> files;  // the cells of a text table's column named file
+  bool headings_are_comment = false;
 
-  // The first column whose heading starts with one of `starts`, or -1.
+  // The first column whose simplified heading starts with one of `starts`, or -1.
   int find(std::initializer_list<std::string_view> starts) const;
 };
 

@@ -77,6 +77,8 @@ def test_bandpass_files_keep_their_integrals(probe, form):
     for index in (-3, 1.6):
         exact = np.trapz(transmission * mjy_per_uk_rj(ghz) * ghz**index) / cmb
         assert response(channel, lambda f: f**index) == pytest.approx(exact, rel=1e-4)
+    probe.text("faulty", "GHz,transmission\nabout 90,1\n100,1\n110,1\n")
+    assert "line 2" in probe.refusal({"file": "a.fits", "bandpass": "faulty"})
     assert "no bandpass near 100 GHz" in probe.refusal({"file": probe.image(), "bandpass": "band"})
 
 
@@ -94,7 +96,7 @@ def test_an_instrument_must_have_the_channel(probe):
     assert "is not known" in probe.refusal({"file": "a.fits", "instrument": "cobe"})
 
 
-@pytest.mark.parametrize("form", ["alone", "with l", "sparse", "short", "fits"])
+@pytest.mark.parametrize("form", ["alone", "with l", "l second", "sparse", "short", "fits"])
 def test_beam_tables(probe, form):
     ell = np.arange(1500)
     transfer = np.exp(-0.5 * (ell * np.radians(0.5) / np.sqrt(8 * np.log(2))) ** 2)
@@ -103,7 +105,8 @@ def test_beam_tables(probe, form):
         table = fits.TableHDU.from_columns([fits.Column("TEMPERATURE", "E15.7", array=transfer)])
         probe.hdus(fits.PrimaryHDU(), table, name="beam")
     else:
-        rows = {"alone": transfer, "with l": pairs, "sparse": pairs[2::5], "short": pairs[:200]}[form]
+        rows = {"alone": transfer, "with l": pairs, "l second": pairs[::3, 1::-1],
+                "sparse": pairs[2::5], "short": pairs[:200]}[form]
         np.savetxt(probe.folder / "beam", rows, header="A beam\nl, then b_l")
     channel = probe.channel(probe.image(), beam="beam")
     assert_allclose(channel.transfer[:1000], transfer[:1000], atol=1e-4)

@@ -21,6 +21,7 @@ FORMS = {
     "letter case": PLAIN.replace("file,freq_ghz,unit", "FILE,Freq (GHz),Unit"),
     "blank rows": PLAIN.replace("\n", "\n\n,,,\n"),
     "comments": "# 5\" maps, by me\n" + PLAIN.replace("2.5\n", "2.5  # deep\n#c.fits,70,K_RJ,1\n"),
+    "mark within a cell": "notes," + PLAIN.replace("\nb", "\nmap # 2,b").replace("\na", "\n,a"),
     "header in a comment": "# " + PLAIN,
     "title": "Maps for the file; March, 2018\n\n" + PLAIN,
     "index and notes": ",file,freq_ghz,unit,noise,fwhm_arcmin,notes\n"
@@ -74,6 +75,8 @@ def channels_out_of_order(probe):
     "cmb,Free-free\n1,0.25\n1,9\n1,2\n",
     "# cmb free_free\n1 0.25\n1 9\n1 2\n",
     "My matrix\nfreq_ghz;cmb;free_free\n100;1;2\n30;1;9\n545;1;7\n353;1;0,25\n",
+    ",cmb,free_free,Freq (GHz),Remarks\n0,1,2,100,map # 2\n1,1,9,30\n2,1,0.25,353\n",
+    "freq,cmb,free_free\nGHz,(uK),-\n100,1,2\n30,1,9\n353,1,0.25\n",
     "file,cmb,free_free\nmaps/30.fits,1,9\n353.fits,1,0.25\n100.fits,1,2\n",
 ])
 def test_mixing_rows_follow_their_channels(probe, content):
@@ -95,6 +98,7 @@ def test_mixing_without_a_header_says_what_it_assumed(probe):
     ("1,2,3,4\n1,3,3,5\n1,4,2,2\n", "4 components for 3 channels"),
     ("1,2\n2,4\n3,6\n", "a combination of the others"),
     ("1,2\n1\n1,4\n", "line 2"),
+    ("1,2\n#REF!,3\n1,4\n1,5\n", "line 2"),
     ("cmb,../x\n1,2\n1,3\n1,4\n", "cannot name a component"),
     ("cmb,residuals\n1,2\n1,3\n1,4\n", "cannot name a component"),
     ("freq_ghz,cmb\n30,1\n70,1\n353,1\n", "no row for 100.fits"),
