@@ -4,6 +4,7 @@
 #define EIGEN_DONT_PARALLELIZE
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
+#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -18,9 +19,9 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-// A bright source makes the misfit a needle in a plateau. Blurring the weights by this share of
-// each channel's power widens the needle, so the search goes from blurred to sharp.
-constexpr std::array<double, 6> kBlurs = {1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-11};
+// A bright source makes the misfit a narrow valley. Counting this share of each channel's power as
+// noise widens it, so the search goes from blurred to sharp.
+constexpr std::array<double, 7> kBlurs = {1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-13};
 constexpr int kMostSteps = 30;
 constexpr double kDerivativeStep = 1e-6;  // in prior widths
 
@@ -71,23 +72,16 @@ class Problem {
     return matrix;
   }
 
-  void whiten(double blur) {
-    const auto count = static_cast<Eigen::Index>(spectra_.channels.size());
+  void whiten(const VectorXd& offsets, double blur) {
+    const MatrixXd matrix = mixing(offsets);
+    const bool all_given =
+        std::ranges::count(shape_.noise, ModelShape::Noise::kGiven) == matrix.rows();
+    // Each ring must measure the sources' spectra, and the noise if that is unknown.
+    const double fewest_modes = 2.0 * (all_given ? matrix.cols() : matrix.rows());
     rings_.clear();
     for (const RingSpectra::Ring& ring : spectra_.rings) {
-      // A ring's own covariance sets its weights, which takes more modes than channels.
-      if (ring.modes < 2.0 * count || std::ranges::count(ring.noise_gain, 0.0) > 0) continue;
-      MatrixXd excess = Eigen::Map<const MatrixXd>(ring.covariance.values.data(), count, count);
-      MatrixXd spread = excess;
-      for (Eigen::Index k = 0; k < count; ++k) {
-        spread(k, k) *= 1 + blur;
-        if (!noise_is_given(k)) continue;
-        excess(k, k) -= ring.noise_gain[k] * spectra_.channels[k].noise_variance.value_or(0);
-      }
-      const MatrixXd whitener = inverse_root(spread);
-      const MatrixXd whitened = whitener * excess * whitener.transpose();
-      rings_.push_back({whitener, Eigen::Map<const VectorXd>(ring.beam.data(), count),
-                        whitened.reshaped(), std::sqrt(ring.modes / 2)});
+      if (ring.modes < fewest_modes || std::ranges::count(ring.noise_gain, 0.0) > 0) continue;
+      rings_.push_back(whitened(ring, matrix, blur));
     }
     if (rings_.empty()) {
       throw InputError("--start", "the maps have too few modes for FD-CCA",
@@ -115,6 +109,40 @@ class Problem {
  private:
   bool noise_is_given(Eigen::Index channel) const {
     return shape_.noise[channel] == ModelShape::Noise::kGiven;
+  }
+
+  // The errors come from the noise and from what the present mixing matrix explains. Taken from the
+  // measured covariance itself, they would favour its chance lows and bias the fit.
+  WhitenedRing whitened(const RingSpectra::Ring& ring, const MatrixXd& matrix, double blur) const {
+    const Eigen::Index count = matrix.rows();
+    const MatrixXd measured =
+        Eigen::Map<const MatrixXd>(ring.covariance.values.data(), count, count);
+    const VectorXd beam = Eigen::Map<const VectorXd>(ring.beam.data(), count);
+    MatrixXd excess = measured;
+    MatrixXd noise = MatrixXd::Zero(count, count);
+    for (Eigen::Index k = 0; k < count; ++k) {
+      if (noise_is_given(k)) {
+        noise(k, k) = ring.noise_gain[k] * spectra_.channels[k].noise_variance.value_or(0);
+        excess(k, k) -= noise(k, k);
+      } else {  // what the other channels cannot predict
+        noise(k, k) = 1 / inverse_root(measured).col(k).squaredNorm();
+      }
+      noise(k, k) += blur * measured(k, k);
+    }
+    const MatrixXd response = beam.asDiagonal() * matrix;
+    const MatrixXd weighted = noise.llt().solve(response).transpose();
+    MatrixXd normal = weighted * response;
+    normal.diagonal() =
+        (1 + 1e-10) * normal.diagonal().array() + 1e-100;  // a beam may hide a source
+    const MatrixXd projector = response * normal.llt().solve(weighted);
+    const MatrixXd explained = inverse_root(noise) * projector;
+    const Eigen::SelfAdjointEigenSolver<MatrixXd> axes(explained * measured *
+                                                       explained.transpose());
+    const VectorXd gains = axes.eigenvalues().cwiseMax(1).cwiseSqrt().cwiseInverse();
+    const MatrixXd whitener =
+        MatrixXd(axes.eigenvectors() * gains.asDiagonal()).transpose() * inverse_root(noise);
+    excess = whitener * excess * whitener.transpose();
+    return {whitener, beam, excess.reshaped(), std::sqrt(ring.modes / 2)};
   }
 
   // A column for each unknown spectrum: every source's own, every pair of foregrounds', and the
@@ -193,7 +221,7 @@ SkyModel fit_by_fd_cca(const RingSpectra& spectra, const Options& options,
   VectorXd offsets = VectorXd::Zero(std::ssize(unknowns));
   MatrixXd curvature;
   for (const double blur : kBlurs) {
-    problem.whiten(blur);
+    problem.whiten(offsets, blur);
     curvature = descend(problem, offsets, context);
   }
 
