@@ -33,9 +33,28 @@ MatrixXd inverse_root(const MatrixXd& covariance) {
 struct WhitenedRing {
   MatrixXd whitener;
   VectorXd beam;
-  VectorXd excess;  // the cross-spectra less the known noise
-  double weight;    // one over an entry's error
+  VectorXd excess;     // the cross-spectra less the known noise
+  double weight;       // one over an entry's error
+  VectorXd penalties;  // Tikhonov's: one over the prior width of each unknown spectrum
 };
+
+VectorXd solve_spectra(const WhitenedRing& ring, const MatrixXd& design) {
+  MatrixXd normal = design.transpose() * design;
+  normal.diagonal() += ring.penalties.cwiseAbs2();
+  return normal.llt().solve(design.transpose() * ring.excess * ring.weight);
+}
+
+// Whitening brings spectra near 1 at most, so the prior is loose. But a spectrum that a ring does
+// not detect is held near zero: most rings have only noise where a faint source might be, and their
+// chance fits would pull its index.
+void regularise(WhitenedRing& ring, const MatrixXd& design) {
+  constexpr double kDetection = 3;  // errors
+  ring.penalties = VectorXd::Constant(design.cols(), 0.3);
+  const VectorXd powers = solve_spectra(ring, design);
+  for (Eigen::Index i = 0; i < powers.size(); ++i) {
+    if (std::abs(powers[i]) * ring.weight < kDetection) ring.penalties[i] = 3 * ring.weight;
+  }
+}
 
 // The unknowns are the free parameters' distances from their usual values, in prior widths.
 class Problem {
@@ -81,7 +100,8 @@ class Problem {
     rings_.clear();
     for (const RingSpectra::Ring& ring : spectra_.rings) {
       if (ring.modes < fewest_modes || std::ranges::count(ring.noise_gain, 0.0) > 0) continue;
-      rings_.push_back(whitened(ring, matrix, blur));
+      WhitenedRing& added = rings_.emplace_back(whitened(ring, matrix, blur));
+      regularise(added, added.weight * basis(added, matrix));
     }
     if (rings_.empty()) {
       throw InputError("--start", "the maps have too few modes for FD-CCA",
@@ -95,13 +115,10 @@ class Problem {
     std::vector<double> all(offsets.begin(), offsets.end());
     for (const WhitenedRing& ring : rings_) {
       const MatrixXd design = ring.weight * basis(ring, matrix);
-      // Tikhonov's term: a prior of unit width on spectra that whitening has brought near 1.
-      MatrixXd normal = design.transpose() * design;
-      normal.diagonal().array() += 1;
-      const VectorXd powers = normal.llt().solve(design.transpose() * ring.excess * ring.weight);
+      const VectorXd powers = solve_spectra(ring, design);
       const VectorXd left = ring.weight * ring.excess - design * powers;
       all.insert(all.end(), left.begin(), left.end());
-      all.insert(all.end(), powers.begin(), powers.end());
+      for (Eigen::Index i = 0; i < powers.size(); ++i) all.push_back(ring.penalties[i] * powers[i]);
     }
     return Eigen::Map<const VectorXd>(all.data(), std::ssize(all));
   }

@@ -34,7 +34,8 @@ Schedule::Schedule(const Options& options, int default_burn_in)
   const int room = std::max(cap - wanted, cap / 2);
   burn_in = options.burn_in.value_or(
       options.stop_rule == StopRule::kPaper ? room : std::min(default_burn_in, room));
-  adaptation = chains > 1 ? burn_in - burn_in / 4 : burn_in;
+  const bool settles = chains > 1 || options.stop_rule != StopRule::kPaper;
+  adaptation = settles ? burn_in - burn_in / 4 : burn_in;
   draws = std::min(wanted, cap - burn_in);
   const int fewest = std::max(2, samples_per_chain);
   if (draws < fewest) {

@@ -21,7 +21,7 @@ struct Schedule {
 
   int chains = 1;
   int cap = 0;
-  int adaptation = 0;  // with several chains, the rest of burn-in lets them settle after it
+  int adaptation = 0;  // the rest of burn-in lets the chains settle on their final target
   int burn_in = 0;
   int draws = 0;
 };

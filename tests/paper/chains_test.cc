@@ -234,7 +234,7 @@ TEST_F(Chains, MomentsHoldForAMapFarBrighterThanItsError) {
   EXPECT_NEAR(toy.spectrum[0].lower, 9, 0.15);
   EXPECT_NEAR(toy.spectrum[0].upper, 11, 0.15);
   EXPECT_EQ(result.components[1].mean[kClockPixel], (20 + 1949) / 2.0);
-  EXPECT_EQ(result.estimates.priors[0].scale, 20);
+  EXPECT_EQ(result.estimates.priors[0].scale, 15);
 }
 
 TEST_F(Chains, AGoodChainIsSeldomLengthenedByChance) {

@@ -177,7 +177,8 @@ TEST_F(Methods, FdCcaFindsTheIndicesOfCorrelatedForegrounds) {
 TEST_F(Methods, FdCcaHoldsOnAFaintSky) {
   for (std::uint64_t seed = 0; seed < 8; ++seed) {
     observe({.seed = seed, .width = 128, .height = 128, .beams = seed % 2 == 0});
-    const Parameter found = fit_by_fd_cca(measure_ring_spectra(sky_.observation, team_), {}, context_).parameters[0];
+    const Parameter found =
+        fit_by_fd_cca(measure_ring_spectra(sky_.observation, team_), {}, context_).parameters[0];
     EXPECT_NEAR(found.value, sky_.model.parameters[0].value, 4 * found.error);
   }
 }

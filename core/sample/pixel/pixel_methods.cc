@@ -10,8 +10,8 @@
 namespace alst {
 namespace {
 
-constexpr int kLangevinBurnIn = 150;
-constexpr int kRandomWalkBurnIn = 500;
+constexpr int kLangevinBurnIn = 200;
+constexpr int kRandomWalkBurnIn = 800;
 // ICM has converged when an iteration lowers the energy by less than this for each pixel.
 constexpr double kIcmTolerance = 1e-6;
 
