@@ -1,5 +1,6 @@
 #include "server/worker/convert.h"
 
+#include "core/model/check_options.h"
 #include "support/display.h"
 #include "support/error.h"
 
@@ -163,6 +164,7 @@ v1::Progress::Stage to_message(Stage stage) {
 Job to_job(const v1::JobSpec& spec, InputFiles& files) {
   Job job;
   job.options = to_options(spec.options());
+  check_options(job.options);
   for (const v1::Channel& channel : spec.channels()) {
     job.channels.push_back(to_channel(channel, files));
   }
