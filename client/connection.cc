@@ -131,7 +131,10 @@ struct Connection::Link {
                                status.error_message() +
                                "\nCheck that it runs, and the --server and TLS flags.");
       }
-      std::this_thread::sleep_for(std::chrono::milliseconds(100));
+      // gRPC makes no headway with a connection unless someone waits on it.
+      const auto next_try = std::chrono::system_clock::now() + std::chrono::milliseconds(100);
+      channel->WaitForConnected(next_try);
+      std::this_thread::sleep_until(next_try);
     }
   }
 

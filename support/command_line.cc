@@ -1,5 +1,8 @@
 #include "support/command_line.h"
 
+#include <absl/strings/str_format.h>
+#include <absl/strings/str_join.h>
+
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
@@ -12,50 +15,68 @@
 namespace alst {
 namespace {
 
+std::string footer(const CommandLine& command) {
+  std::string text = command.commands.empty() ? "" : "Commands, each with its own --help:\n";
+  for (const CommandLine& inner : command.commands) {
+    absl::StrAppendFormat(&text, "  %-12s%s\n", inner.name, inner.summary);
+  }
+  return text + (text.empty() ? "" : "\n") + "Example:\n  " + command.example;
+}
+
 void declare(const CommandLine& command, CLI::App& app) {
-  app.footer("Example:\n  " + command.example);
+  app.option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
+  app.get_formatter()->column_width(32);
+  if (!command.commands.empty()) app.get_formatter()->label("OPTIONS", "COMMAND");
+  app.footer(footer(command));
   app.allow_extras();
   for (const Flag& flag : command.flags) {
     std::string help = flag.help;
-    if (!flag.choices.empty()) help += ": " + CLI::detail::join(flag.choices, ", ");
+    if (!flag.choices.empty()) help += ": " + absl::StrJoin(flag.choices, ", ");
     if (!flag.variable.empty()) help += " [$" + flag.variable + "]";
     if (flag.required) help += " (required)";
     CLI::Option* option = flag.value_name.empty()
                               ? app.add_flag(flag.name)
                               : app.add_option(flag.name)->type_name(flag.value_name);
     option->description(help);
-    if (flag.repeats) option->expected(0, -1)->allow_extra_args();
-  }
-  for (const CommandLine& inner : command.commands) {
-    declare(inner, *app.add_subcommand(inner.name, inner.summary));
+    // Filled from the spare words instead: CLI11 would split a file named "[a,b]" in two.
+    if (flag.repeats) option->expected(0, -1);
   }
 }
 
-void refuse_unknown_words(const CommandLine& command, const CLI::App& app,
-                          const std::string& help) {
+// The words that are left for the argument that repeats. Throws InputError for any others.
+std::vector<std::string> spare_words(const CommandLine& command, const CLI::App& app,
+                                     const std::string& help) {
+  std::vector<std::string> words;
+  bool flags_ended = false;
   for (const std::string& word : app.remaining()) {
-    if (word == "--") continue;
-    const bool is_flag = word.starts_with('-');
+    if (word == "--" && !std::exchange(flags_ended, true)) continue;
+    const bool is_flag = !flags_ended && word.starts_with('-');
+    if (!is_flag && std::ranges::any_of(command.flags, &Flag::repeats)) {
+      words.push_back(word);
+      continue;
+    }
     const std::string name = is_flag ? word.substr(0, word.find('=')) : word;
     std::vector<std::string> known;
     for (const Flag& flag : command.flags) {
       if (is_flag && flag.name.starts_with('-')) known.push_back(flag.name);
     }
-    if (is_flag) known.emplace_back("--help");
+    if (is_flag) known.insert(known.end(), {"--help", "--version"});
     for (const CommandLine& inner : command.commands) known.push_back(inner.name);
     const std::string meant = closest_word(name, known);
-    const char* cause = is_flag                    ? "there is no such flag"
-                        : command.commands.empty() ? "this argument was not expected"
-                                                   : "there is no such command";
+    const char* cause = command.commands.empty()
+                            ? is_flag ? "there is no such flag" : "this argument was not expected"
+                            : "there is no such command";
     throw InputError(name, cause, meant.empty() ? help : "Perhaps you meant " + meant);
   }
+  return words;
 }
 
 void set_flags(const CommandLine& command, const CLI::App& app, const std::string& help) {
+  const std::vector<std::string> spare = spare_words(command, app, help);
   std::vector<std::string> given;
   std::string file;
   for (const Flag& flag : command.flags) {
-    std::vector<std::string> values = app.get_option(flag.name)->results();
+    std::vector<std::string> values = flag.repeats ? spare : app.get_option(flag.name)->results();
     std::string origin = flag.name;
     const char* inherited = flag.variable.empty() ? nullptr : std::getenv(flag.variable.c_str());
     if (values.empty() && inherited && *inherited) {
@@ -72,18 +93,18 @@ void set_flags(const CommandLine& command, const CLI::App& app, const std::strin
   if (!file.empty()) apply_settings_text(command.flags, read_text_file(file, file), file, given);
 }
 
-}  // namespace
-
-int run_command_line(const CommandLine& program, int argc, const char* const* argv) {
-  CLI::App app(program.summary, program.name);
-  app.option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
-  app.get_formatter()->column_width(32);
-  app.get_formatter()->label("Subcommands", "Commands");
-  app.get_formatter()->label("SUBCOMMAND", "COMMAND");
-  app.require_subcommand(0, 1);
-  app.set_version_flag("--version", program.name + " " + std::string(version()));
-  declare(program, app);
-  std::string help = "See " + program.name + " --help";
+// `argv[0]` is the command's own name, and `title` is all that was typed up to there.
+int run(const CommandLine& command, const std::string& title, int argc, const char* const* argv) {
+  for (const CommandLine& inner : command.commands) {
+    if (argc > 1 && argv[1] == inner.name) {
+      return run(inner, title + " " + inner.name, argc - 1, argv + 1);
+    }
+  }
+  CLI::App app(command.summary, title);
+  app.set_version_flag("--version",
+                       title.substr(0, title.find(' ')) + " " + std::string(version()));
+  declare(command, app);
+  const std::string help = "See " + title + " --help";
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& request) {
@@ -91,19 +112,16 @@ int run_command_line(const CommandLine& program, int argc, const char* const* ar
   } catch (const CLI::ParseError& error) {
     throw InputError("the command line", error.what(), help);
   }
-
-  refuse_unknown_words(program, app, help);
-  set_flags(program, app, help);
-  for (const CommandLine& command : program.commands) {
-    if (!app.got_subcommand(command.name)) continue;
-    help = "See " + program.name + " " + command.name + " --help";
-    refuse_unknown_words(command, *app.get_subcommand(command.name), help);
-    set_flags(command, *app.get_subcommand(command.name), help);
-    return command.run();
-  }
-  if (program.run) return program.run();
+  set_flags(command, app, help);
+  if (command.run) return command.run();
   std::cerr << app.help();
   throw InputError("the command line", "it names no command", "Give one of those above");
+}
+
+}  // namespace
+
+int run_command_line(const CommandLine& program, int argc, const char* const* argv) {
+  return run(program, program.name, argc, argv);
 }
 
 }  // namespace alst

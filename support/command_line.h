@@ -17,7 +17,7 @@ struct Flag {
   std::vector<std::string> choices;             // if given, the only values allowed
   std::string variable;                         // of the environment, used if the flag is absent
   bool required = false;
-  bool repeats = false;
+  bool repeats = false;  // for the last positional argument alone
 };
 
 // A program, or one of its commands.

@@ -81,6 +81,7 @@ std::string closest_word(const std::string& word, const std::vector<std::string>
     if (typed.size() >= 3 && (plain.starts_with(typed) || typed.starts_with(plain))) {
       distance = std::min<std::size_t>(distance, typed.size() < 4 ? 1 : 2);
     }
+    if (std::ranges::is_permutation(typed, plain)) distance = std::min<std::size_t>(distance, 1);
     if (distance < least) {
       least = distance;
       best = candidate;

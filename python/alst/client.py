@@ -81,7 +81,7 @@ class Client:
             self.connection = Connection(self._private.address, None, None, 0)
             return
         assert address
-        token = (token or os.environ.get("ALST_TOKEN", "")).strip()
+        token = (token or os.environ.get("ALST_TOKEN") or "").strip()
         secure = tls or tls_ca or tls_cert or tls_key
         if token and not (secure or is_local(address) or allow_insecure):
             raise errors.BadInput(f"{address}: the token would cross the network in the clear. "

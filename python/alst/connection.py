@@ -1,4 +1,5 @@
 """The service's calls, each tried again while the server restarts."""
+import contextlib
 import ipaddress
 import os
 import time
@@ -96,4 +97,10 @@ class Connection:
                 if time.monotonic() - outage_start >= self._patience():
                     raise errors.Unreachable(
                         f"cannot reach the server at {self._address}: {error.details()}") from None
-            time.sleep(0.1)
+            self._pause()
+
+    def _pause(self) -> None:
+        # gRPC makes no headway with a connection unless a call waits on it.
+        with contextlib.suppress(grpc.RpcError):
+            self.channel.unary_unary("/grpc.health.v1.Health/Check")(b"", 0.5, wait_for_ready=True)
+        time.sleep(0.05)
