@@ -1,8 +1,15 @@
-alst_sources(sources)
-add_executable(alst ${sources})
-target_link_libraries(alst PRIVATE alst_support alst_stubs Threads::Threads)
 # It does no arithmetic, and each library that is loaded delays a small job.
-target_compile_options(alst PRIVATE -O1)
-target_link_options(alst PRIVATE -Wl,--as-needed)
+add_compile_options(-O1)
+add_link_options(-Wl,--as-needed)
+
+# Apart, so that the fuzz targets can link these parsers.
+file(GLOB flag_sources job_flags.cc manifest.cc)
+add_library(alst_job_flags STATIC ${flag_sources})
+target_link_libraries(alst_job_flags PUBLIC alst_support alst_messages)
+
+alst_sources(sources)
+list(REMOVE_ITEM sources ${flag_sources})
+add_executable(alst ${sources})
+target_link_libraries(alst PRIVATE alst_job_flags alst_stubs Threads::Threads)
 # `alst run` starts the one, which starts the other.
 add_dependencies(alst alst-server alst-worker)

@@ -13,8 +13,13 @@ file(GLOB worker_sources CONFIGURE_DEPENDS worker/*.cc)
 add_executable(alst-worker ${worker_sources})
 target_link_libraries(alst-worker PRIVATE alst_core alst_task)
 
+# Apart, so that the fuzz targets can link these parsers.
+file(GLOB settings_sources settings.cc api/tokens.cc)
+add_library(alst_server_settings STATIC ${settings_sources})
+target_link_libraries(alst_server_settings PRIVATE alst_core)
+
 alst_sources(sources)
-list(REMOVE_ITEM sources ${worker_sources})
+list(REMOVE_ITEM sources ${worker_sources} ${settings_sources})
 add_executable(alst-server ${sources})
-target_link_libraries(alst-server PRIVATE alst_core alst_task alst_stubs ${GRPC_REFLECTION}
-  absl::time SQLite::SQLite3 prometheus-cpp::pull)
+target_link_libraries(alst-server PRIVATE alst_server_settings alst_core alst_task alst_stubs
+  ${GRPC_REFLECTION} absl::time SQLite::SQLite3 prometheus-cpp::pull)
