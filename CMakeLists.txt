@@ -17,6 +17,8 @@ endforeach()
 # What users run, without the tests.
 add_custom_target(programs DEPENDS alst alst-lab alst-server alst-worker)
 
+include(cmake/Install.cmake)
+
 if(ALST_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -1,8 +1,4 @@
-find_package(Eigen3 REQUIRED NO_MODULE GLOBAL)
-find_package(nlohmann_json REQUIRED GLOBAL)
-find_package(ZLIB REQUIRED GLOBAL)
-pkg_check_modules(numerics REQUIRED IMPORTED_TARGET GLOBAL
-  cfitsio fftw3f healpix_cxx libsharp libhwy wcslib)
+include(${PROJECT_SOURCE_DIR}/cmake/CoreLibraries.cmake)
 
 alst_sources(sources)
 add_library(alst_core STATIC ${sources})
