@@ -1,0 +1,32 @@
+import pytest
+
+from harness import Server, Sky
+
+
+@pytest.fixture(scope="session")
+def sky(tmp_path_factory):
+    return Sky(tmp_path_factory.mktemp("sky"))
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts servers, each of which must in the end stop cleanly."""
+    servers = []
+
+    def start(*flags, **how):
+        servers.append(Server(tmp_path / f"server{len(servers)}", *flags, **how))
+        return servers[-1].start()
+
+    yield start
+    for server in servers:
+        server.close()
+
+
+@pytest.fixture
+def server(serve):
+    return serve()
+
+
+def pytest_configure(config):
+    # Skies this small can leave a chain short of convergence, which no test here is about.
+    config.addinivalue_line("filterwarnings", "ignore:job .* did not converge or fits badly")

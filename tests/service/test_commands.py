@@ -1,0 +1,219 @@
+"""The alst command, as people and scripts use it."""
+import json
+import os
+import pty
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from astropy.io import fits
+
+from harness import (ENDLESS_FLAGS, ROOT, Sky, alst, children_of, command, finish, is_alive,
+                     messages, pixels, start, wait_for)
+
+COMMANDS = ("run inspect batch submit watch status fetch list cancel delete info health "
+            "completion").split()
+
+
+def cmb(folder):
+    with fits.open(folder / "cmb.fits") as hdus:
+        return pixels(hdus)
+
+
+def test_run_needs_no_server_and_leaves_none(sky, tmp_path):
+    scratch = tmp_path / ("a long name %41 for a temporary folder " * 3)
+    scratch.mkdir()
+    done = command("run", *sky.flags, "--out", tmp_path / "out",
+                   env={**os.environ, "TMPDIR": str(scratch)})
+    assert sky.cmb_error(fits.getdata(tmp_path / "out/cmb.fits")) < 6
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {*summary["files"],
+                                                                    "summary.json"}
+    assert "dust_index" in done.stdout and "\x1b" not in done.stderr
+    assert not list(scratch.iterdir())
+
+
+def test_a_shared_server_gives_the_same_maps_step_by_step(server, sky, tmp_path):
+    command("run", *sky.flags, "--seed", 5, "--threads", 3, "--out", tmp_path / "private")
+    output = server.command("submit", *sky.flags, "--seed", 5, "--label", "a\x1b[2Jb").stdout
+    assert re.fullmatch(r"[0-9a-f]{16}\n", output)
+    job = output.strip()
+    events = list(map(json.loads, server.command("watch", job, "--json").stdout.splitlines()))
+    assert events[-1]["job"]["state"] == "STATE_SUCCEEDED"
+    assert json.loads(server.command("status", job, "--json").stdout) == events[-1]["job"]
+    listed = server.command("list").stdout
+    assert job in listed and "succeeded" in listed and "\x1b" not in listed
+    assert job not in server.command("list", "--state", "failed").stdout
+    server.command("fetch", job, "--out", tmp_path / "shared")
+    assert cmb(tmp_path / "shared") == cmb(tmp_path / "private")
+    assert "had already succeeded" in server.command("cancel", job).stdout
+    server.command("delete", job)
+    assert "no job" in server.command("status", job, expect=5).stderr
+    assert not server.files("results")
+
+
+def test_every_option_has_a_flag_that_reaches_the_core(sky, tmp_path):
+    options = dict(
+        method=("--method", "als-t-pixel"), seed=("--seed", 2**63 + 1), fwhm_arcmin=("--fwhm", 40),
+        components=("--components", "cmb,synchrotron,dust"), start=("--start", "fd-cca"),
+        freedom=("--freedom", "laws-only"), synchrotron_index=("--synchrotron-index", -3.1),
+        dust_index=("--dust-index", 1.55), dust_temperature_kelvin=("--dust-temperature", 19.6),
+        synchrotron_reference_ghz=("--synchrotron-reference", 23),
+        dust_reference_ghz=("--dust-reference", 353), fit_dipoles=("--fit-dipoles",),
+        chains=("--chains", 2), burn_in=("--burn-in", 7), draws=("--draws", 20),
+        max_iterations=("--max-iterations", 50), samples=("--samples", 3),
+        degrees_of_freedom=("--degrees-of-freedom", 5), stop_rule=("--stop-rule", "paper"),
+        update_mixing=("--update-mixing",))
+    assert set(options) == set(messages.Options.DESCRIPTOR.fields_by_name)
+    table = tmp_path / "beams.csv"
+    table.write_text("file,fwhm_arcmin\n" + "".join(f"{file},20\n" for file in sky.files))
+    command("run", "--channels", table, *(word for flag in options.values() for word in flag),
+            "--out", tmp_path / "out")
+    recorded = json.loads((tmp_path / "out/summary.json").read_text())["options"]
+    expected = {name: (*flag, True)[1] for name, flag in options.items()}
+    expected["components"] = expected["components"].split(",")
+    assert {name: recorded[name] for name in options} == expected
+
+
+def test_doubtful_maps_are_delivered_with_a_warning(sky, tmp_path):
+    short = ("--burn-in", 0, "--draws", 8, "--max-iterations", 8, "--quiet")
+    done = command("run", *sky.flags, *short, "--out", tmp_path / "a")
+    assert "did not converge" in done.stderr and not done.stdout
+    command("run", *sky.flags, *short, "--strict", "--out", tmp_path / "b", expect=8)
+    assert cmb(tmp_path / "a") == cmb(tmp_path / "b")
+
+
+def test_results_are_not_overwritten_unasked(sky, tmp_path):
+    out = tmp_path / "out"
+    command("run", *sky.flags, "--samples", 2, "--out", out)
+    (out / "notes.txt").write_text("mine")
+    first = cmb(out)
+    assert "--overwrite" in command("run", *sky.flags, "--seed", 1, "--out", out, expect=2).stderr
+    assert cmb(out) == first and (out / "cmb_samples.fits").exists()
+    command("run", *sky.flags, "--seed", 1, "--out", out, "--overwrite")
+    assert cmb(out) != first and not (out / "cmb_samples.fits").exists()
+    assert (out / "notes.txt").read_text() == "mine"
+
+
+def test_a_file_in_the_way_costs_neither_it_nor_the_result(sky, tmp_path):
+    (tmp_path / "dust.fits").write_text("mine")
+    errors = command("run", *sky.flags, "--out", tmp_path, expect=2).stderr
+    assert (tmp_path / "dust.fits").read_text() == "mine"
+    aside, = tmp_path.glob("alst-*")
+    assert str(aside) in errors and sky.cmb_error(fits.getdata(aside / "cmb.fits")) < 6
+
+
+def test_a_damaged_download_leaves_nothing(server, sky, tmp_path):
+    job = server.client().submit(sky.channels)
+    job.result()
+    with open(server.data / "results" / job.id / "dust.fits", "r+b") as file:
+        file.write(b"X")
+    assert "digest" in server.command("fetch", job.id, "--out", tmp_path / "out", expect=1).stderr
+    assert not (tmp_path / "out").exists()
+    with pytest.raises(alst.Error, match="digest"):
+        job.result().read("dust.fits")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_run_leaves_no_process_and_no_files(sky, tmp_path, stop):
+    (scratch := tmp_path / "scratch").mkdir()
+    client = start("run", *sky.flags, *ENDLESS_FLAGS, "--out", tmp_path / "out",
+                   env={**os.environ, "TMPDIR": str(scratch)}, start_new_session=True)
+    assert any("iteration" in line for line in client.stderr)
+    private, = children_of(client.pid)
+    family = [private, *children_of(private)]
+    (os.killpg if stop == signal.SIGINT else os.kill)(client.pid, stop)
+    finish(client, expect=-stop)
+    wait_for(lambda: not any(map(is_alive, family)), "the private server to go")
+    assert len(family) > 1 and not list(scratch.iterdir())
+    assert stop == signal.SIGKILL or not (tmp_path / "out").exists()
+
+
+def test_a_terminal_gets_a_bar_with_live_estimates(server, sky):
+    job = server.command("submit", *sky.flags, *ENDLESS_FLAGS).stdout.strip()
+    near, far = pty.openpty()
+    watcher = start("watch", "--server", server.address, job, stderr=far,
+                    env={**os.environ, "TERM": "xterm"})
+    os.close(far)
+    screen = b""
+    while not all(word in screen for word in (b"[.", b"chi2", b"dust_index", b"mixing", b"t(dof")):
+        screen += os.read(near, 1 << 16)
+    server.command("cancel", job)
+    with pytest.raises(OSError):
+        while True:
+            screen += os.read(near, 1 << 16)
+    finish(watcher, expect=7)
+    assert b"\x1b[J" in screen
+
+
+def test_bad_input_is_named_and_the_server_goes_on(server, sky, tmp_path):
+    (tmp_path / "text.fits").write_text("hello")
+    (tmp_path / "cut.fits").write_bytes(sky.files[0].read_bytes()[:3500])
+    fits.writeto(tmp_path / "flat.fits", np.ones_like(sky.maps[0]), fits.getheader(sky.files[0]))
+    shutil.copy(Sky(tmp_path / "larger", size=30).files[0], tmp_path / "larger.fits")
+    for name in ("text.fits", "cut.fits", "flat.fits", "larger.fits", "absent.fits", "larger"):
+        done = server.command("run", name, *sky.files[1:], "--out", "out", expect=2, cwd=tmp_path)
+        assert name in done.stderr and str(server.data) not in done.stderr
+        assert not (tmp_path / "out").exists()
+    server.command("run", *sky.files, "--out", tmp_path / "out")
+
+
+def test_names_are_only_names(sky, tmp_path):
+    names = ["a.fits(copy.fits)", "[b,1]", "-c+1 é.fits", "!d';--.fits", os.fsdecode(b"\xe9\n")]
+    for name, file in zip(names, sky.files):
+        shutil.copy(file, tmp_path / name)
+    command("run", "--out", "out", "--", *names, sky.files[-1], cwd=tmp_path)
+    assert sky.cmb_error(fits.getdata(tmp_path / "out/cmb.fits")) < 6
+    assert {path.name for path in tmp_path.iterdir()} == {*names, "out"}
+
+
+def test_inspect_says_where_each_value_came_from(sky, tmp_path):
+    assert re.search(r"frequency +143 GHz .*FREQ", command("inspect", *sky.files).stdout)
+    (tmp_path / "text.fits").write_text("hello")
+    done = command("inspect", *sky.files, tmp_path / "text.fits", "--json", expect=2)
+    inputs = json.loads(done.stdout)["inputs"]
+    assert [bool(entry["problem"]) for entry in inputs] == [False] * 6 + [True]
+
+
+def test_an_absent_server_has_its_own_exit_code(tmp_path):
+    address = f"unix:{tmp_path}/none"
+    assert address in command("list", "--server", address, "--retry", 0, expect=3).stderr
+
+
+@pytest.mark.parametrize("words, hint", [
+    ("run --chanels c.csv --out o", "meant --channels"), ("run a --out o --sed=3", "meant --seed"),
+    ("run a --out o --burn_in 3", "meant --burn-in"), ("rnu", "meant run"),
+    ("stauts 1", "meant status"), ("run a --out o --method als", "als-t, als-t-pixel"),
+    ("run a --out o --chains 1.5", "whole number"), ("run a --out o --fwhm nan", "a number"),
+    ("run a --out o --patch 10,20", "--patch-size"), ("run a", "--out"), ("run --out o", "no maps"),
+    ("run a --out o --mask ''", "--mask"), ("status 1 2", "not expected"), ("", "no command")])
+def test_slips_are_explained(words, hint, tmp_path):
+    assert hint in command(*shlex.split(words), expect=2, cwd=tmp_path).stderr
+
+
+def test_every_command_has_help_with_an_example_and_is_documented():
+    listed = re.findall(r"^  ([a-z]+)  ", command("--help").stdout, re.M)
+    assert listed == COMMANDS
+    manual = (ROOT / "docs/commands.md").read_text()
+    for name in COMMANDS:
+        text = command(name, "--help").stdout
+        assert f"alst {name}" in text.partition("Example:")[2] and f"alst {name}" in manual
+        flags = re.findall(r"^  (--[a-z-]+)", text, re.M)
+        assert not [flag for flag in flags if flag not in manual]
+
+
+@pytest.mark.parametrize("line, offered", [
+    ("alst st", "status"), ("alst run --cha", "--channels --chains"),
+    ("alst run --method al", "als-t als-t-pixel alm-mrf"), ("alst run --mask ", ""),
+    ("alst-server --data", "--data-dir"), ("alst-server --jobs 2 --tls-k", "--tls-key")])
+def test_completion(line, offered):
+    script = """source <(alst completion); source <(alst-server --completion); COMP_WORDS=("$@")
+                "_${1//-/_}" "$1" "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"
+                echo "${COMPREPLY[*]}" """
+    done = subprocess.run(["bash", "-c", script, "bash", *line.split(" ")], capture_output=True,
+                          text=True)
+    assert (done.stdout.strip(), done.stderr) == (offered, "")

@@ -1,0 +1,84 @@
+"""What is shipped works outside the checkout."""
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+from astropy.io import fits
+
+from harness import BIN, BUILD, ROOT
+
+SEPARATE = """import alst, sys
+with alst.Client() as client:
+    client.submit(sys.argv[2:]).result().save(sys.argv[1])"""
+
+
+def run(*words, **how):
+    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **how)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    """The Debian package, unpacked. CPack fills it by running the rules of cmake --install."""
+    folder = tmp_path_factory.mktemp("package")
+    run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", folder)
+    package, = folder.glob("alst_*.deb")
+    depends = run("dpkg-deb", "--field", package, "Depends")
+    assert "libcfitsio" in depends and "libgrpc++" in depends
+    run("dpkg-deb", "--extract", package, folder / "root")
+    return folder / "root/usr"
+
+
+def test_the_programs_and_the_python_client(prefix, sky, tmp_path):
+    bare = dict(cwd=tmp_path, env=dict(PATH=f"{prefix}/bin",
+                                       PYTHONPATH=f"{prefix}/lib/python3/dist-packages"))
+    run(prefix / "bin/alst", "run", *sky.flags, "--out", "a", **bare)
+    run(sys.executable, "-c", SEPARATE, "b", *sky.files, **bare)
+    assert all(sky.cmb_error(fits.getdata(tmp_path / name / "cmb.fits")) < 6 for name in "ab")
+    completion = (prefix / "share/bash-completion/completions/alst").read_text()
+    assert completion == run(BIN / "alst", "completion")
+    run("protoc", f"-I{prefix}/share/alst/proto", "-o", "descriptors", "alst/v1/alst.proto",
+        cwd=tmp_path)
+
+
+def test_the_client_links_no_numerics_and_the_worker_no_grpc():
+    assert not re.search("cfitsio|fftw|healpix", run("ldd", BIN / "alst", BIN / "alst-server"))
+    assert "grpc" not in run("ldd", BIN / "alst-worker")
+
+
+def test_another_project_links_the_core_and_the_stubs(prefix, server, sky, tmp_path):
+    shutil.copytree(ROOT / "tests/service/consumer", tmp_path / "source")
+    run("cmake", "-S", "source", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}", cwd=tmp_path)
+    run("cmake", "--build", "build", cwd=tmp_path)
+    (tmp_path / "out").mkdir()
+    release = run(tmp_path / "build/consumer", server.address, tmp_path / "out", *sky.files,
+                  env={**os.environ, "no_proxy": server.address.partition(":")[0]})
+    assert f"alst {release}" == run(BIN / "alst", "--version")
+    assert sky.cmb_error(fits.getdata(tmp_path / "out/cmb.fits")) < 6
+
+
+def test_pip_installs_the_python_client(sky, tmp_path):
+    for name in ("python", "proto"):
+        shutil.copytree(ROOT / name, tmp_path / "source" / name)
+    shutil.copy(ROOT / "CMakeLists.txt", tmp_path / "source")
+    run(sys.executable, "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation",
+        "--target", "site", "source/python", cwd=tmp_path)
+    run(sys.executable, "-c", SEPARATE, "out", *sky.files, cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": "site"})
+    assert sky.cmb_error(fits.getdata(tmp_path / "out/cmb.fits")) < 6
+    assert (tmp_path / "site/alst/py.typed").exists()
+
+
+def test_the_deployment_files_use_settings_that_exist(serve):
+    known = set(re.findall(r"ALST_SERVER_\w+", run(BIN / "alst-server", "--help")))
+    for name in ("Dockerfile", "deploy/compose/compose.yaml", "deploy/kubernetes/server.yaml"):
+        text = (ROOT / name).read_text()
+        assert set() < set(re.findall(r"ALST_SERVER_\w+", text)) <= known
+        assert name == "Dockerfile" or all(yaml.safe_load_all(text))
+    # The test's own address and folder, given as flags, override the file's.
+    assert serve("--config", ROOT / "deploy/systemd/server.conf").client().info().version
