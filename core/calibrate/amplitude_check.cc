@@ -19,28 +19,48 @@ struct Range {
   double high = 0;
 };
 
-// Bounds on the rms of a map's sky, over the pixels that `other` has too. It is judged by the
-// covariance of neighbours, to which white noise adds only scatter.
-Range sky_amplitude(const Map& map, const Map& other) {
-  double origin = NAN;
-  double count = 0;
-  double sum = 0;
-  double squares = 0;
-  double products = 0;
-  for (std::size_t pixel = 1; pixel < map.size(); ++pixel) {
-    if (std::isnan(map[pixel - 1] + map[pixel] + other[pixel])) continue;
-    if (count++ == 0) origin = map[pixel];
-    const double here = map[pixel] - origin;
-    const double before = map[pixel - 1] - origin;
-    sum += (here + before) / 2;
-    squares += here * here;
-    products += here * before;
+// Bounds the rms of a map's sky by the covariance of neighbours, to which white noise adds only
+// scatter.
+class SkyAmplitude {
+ public:
+  explicit SkyAmplitude(const Map& map)
+      : origin_(*std::ranges::find_if(map, [](float value) { return !std::isnan(value); })) {}
+
+  void add(double before, double here) {
+    before -= origin_;
+    here -= origin_;
+    sum_ += here + before;
+    squares_ += here * here;
+    products_ += here * before;
   }
-  const double mean = sum / count;
-  const double covariance = products / count - mean * mean;
-  const double scatter = 5 * std::abs(squares / count - mean * mean) / std::sqrt(count);
-  return {std::sqrt(std::max(covariance - scatter, 0.0)),
-          std::sqrt(std::max(covariance, 0.0) + scatter)};
+
+  Range bounds(double count) const {
+    const double mean = sum_ / (2 * count);
+    const double covariance = products_ / count - mean * mean;
+    const double scatter = 5 * std::abs(squares_ / count - mean * mean) / std::sqrt(count);
+    return {std::sqrt(std::max(covariance - scatter, 0.0)),
+            std::sqrt(std::max(covariance, 0.0) + scatter)};
+  }
+
+ private:
+  double origin_;  // keeps a large zero level out of the sums
+  double sum_ = 0;
+  double squares_ = 0;
+  double products_ = 0;
+};
+
+// Of two maps, over the pixels that both have.
+std::pair<Range, Range> sky_amplitudes(const Map& one, const Map& other) {
+  SkyAmplitude first(one);
+  SkyAmplitude second(other);
+  std::size_t count = 0;
+  for (std::size_t pixel = 1; pixel < one.size(); pixel += 2) {
+    if (std::isnan(one[pixel - 1] + one[pixel] + other[pixel - 1] + other[pixel])) continue;
+    first.add(one[pixel - 1], one[pixel]);
+    second.add(other[pixel - 1], other[pixel]);
+    ++count;
+  }
+  return {first.bounds(count), second.bounds(count)};
 }
 
 // The ratios, in CMB units, that the steepest synchrotron, the CMB and the warmest dust give.
@@ -56,8 +76,7 @@ Range possible_ratios(double lower_ghz, double upper_ghz) {
 
 // By how much `upper` is too bright (above 1) or too faint (below) for `lower`; else 1.
 double excess(const Channel& lower, const Channel& upper) {
-  const Range below = sky_amplitude(lower.map, upper.map);
-  const Range above = sky_amplitude(upper.map, lower.map);
+  const auto [below, above] = sky_amplitudes(lower.map, upper.map);
   const Range possible = possible_ratios(lower.band.centre_ghz, upper.band.centre_ghz);
   if (const double factor = above.low / below.high / possible.high; factor > kSlack) return factor;
   if (const double factor = above.high / below.low / possible.low; factor < 1 / kSlack)

@@ -8,7 +8,8 @@
 namespace alst {
 
 // A warning for each channel whose structure is far brighter or fainter than any emission allows,
-// given the channel next to it in frequency. That is how a wrong unit shows.
+// given the channel next to it in frequency. That is how a wrong unit shows. No map may be all
+// gaps.
 std::vector<std::string> amplitude_warnings(const std::vector<Channel>& channels);
 
 }  // namespace alst

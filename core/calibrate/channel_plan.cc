@@ -11,6 +11,7 @@
 #include "core/calibrate/header_facts.h"
 #include "core/calibrate/instruments.h"
 #include "core/calibrate/noise.h"
+#include "core/read/wcs.h"
 #include "support/error.h"
 #include "support/text.h"
 
@@ -256,8 +257,10 @@ std::string describe_grid(const MapSource& source) {
   }
   const std::string scale =
       absl::StrFormat("of %.4g x %.4g arcmin", grid.pixel_width_arcmin, grid.pixel_height_arcmin);
+  const std::string centre = describe_centre(grid);
   return absl::StrCat(grid.width, " x ", grid.height, " pixels ",
-                      grid.has_scale ? scale : "of unknown size");
+                      grid.has_scale ? scale : "of unknown size", centre.empty() ? "" : " about ",
+                      centre);
 }
 
 }  // namespace alst

@@ -20,6 +20,7 @@ namespace {
 
 constexpr std::string_view kFitsStart = "SIMPLE  =";
 constexpr std::string_view kGzipStart = "\x1F\x8B";
+constexpr std::size_t kResidentBytes = 16 << 20;
 
 [[noreturn]] void refuse_as_not_fits(const InputFile& file) {
   throw InputError(file.name, "is not a FITS file", "Give a FITS file, plain or gzipped");
@@ -105,7 +106,8 @@ FileBytes::FileBytes(const InputFile& file, std::uint64_t max_inflated_bytes) {
   size_ = status.st_size;
   void* start = mmap(nullptr, padded().size(), PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (start == MAP_FAILED) throw_system_error("cannot map " + file.name);
-  if (mmap(start, size_, PROT_READ, MAP_PRIVATE | MAP_FIXED, plain.number(), 0) == MAP_FAILED) {
+  const int flags = MAP_PRIVATE | MAP_FIXED | (size_ < kResidentBytes ? MAP_POPULATE : 0);
+  if (mmap(start, size_, PROT_READ, flags, plain.number(), 0) == MAP_FAILED) {
     munmap(start, padded().size());
     throw_system_error("cannot map " + file.name);
   }
@@ -114,6 +116,11 @@ FileBytes::FileBytes(const InputFile& file, std::uint64_t max_inflated_bytes) {
 
 FileBytes::~FileBytes() { munmap(start_, padded().size()); }
 
-void FileBytes::release_pages() const { madvise(start_, size_, MADV_DONTNEED); }
+void FileBytes::note_read(std::size_t bytes) {
+  read_since_release_ += bytes;
+  if (read_since_release_ < kResidentBytes) return;
+  madvise(start_, size_, MADV_DONTNEED);
+  read_since_release_ = 0;
+}
 
 }  // namespace alst

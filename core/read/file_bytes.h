@@ -30,12 +30,13 @@ class FileBytes {
   // With zeros added up to a whole FITS block, which some writers leave out.
   std::string_view padded() const { return {start_, whole_fits_blocks(size_)}; }
 
-  // Hands back the pages read so far, so that a large file never counts as the job's memory.
-  void release_pages() const;
+  // Now and then hands back the pages read, so that a large file never counts as the job's memory.
+  void note_read(std::size_t bytes);
 
  private:
   char* start_ = nullptr;
   std::size_t size_ = 0;
+  std::size_t read_since_release_ = 0;
 };
 
 }  // namespace alst

@@ -222,7 +222,7 @@ void FitsFile::read_rows(int hdu, std::span<const std::int64_t> position, std::i
                   &has_nulls, &status);
   }
   check(status);
-  handle_->bytes.release_pages();
+  handle_->bytes.note_read(values.size_bytes());
 }
 
 void FitsFile::read_column(int hdu, int column, std::int64_t first, std::span<double> values) {
@@ -246,7 +246,8 @@ void FitsFile::read_column(int hdu, int column, std::int64_t first, std::span<do
                       &has_nulls, &status);
   }
   check(status);
-  handle_->bytes.release_pages();
+  const auto row_bytes = static_cast<std::size_t>(table.header.number("NAXIS1").value_or(0));
+  handle_->bytes.note_read((values.size() / table.columns[column].repeat + 1) * row_bytes);
 }
 
 std::vector<double> FitsFile::read_short_column(int hdu, int column) {
@@ -273,7 +274,7 @@ bool FitsFile::matches_datasum(int hdu) {
   std::uint32_t sum = 0;
   for (end = std::min<LONGLONG>(end, handle_->size); start < end; start += kStep) {
     sum = add_to_checksum(sum, handle_->bytes.padded().substr(start, std::min(kStep, end - start)));
-    handle_->bytes.release_pages();
+    handle_->bytes.note_read(std::min(kStep, end - start));
   }
   return sum == *stated;
 }

@@ -12,7 +12,7 @@
 namespace alst {
 namespace {
 
-constexpr std::int64_t kBlockValues = 1 << 16;
+constexpr std::int64_t kBlockValues = 1 << 13;
 constexpr float kGap = std::numeric_limits<float>::quiet_NaN();
 
 // Turns a file's values into a map's.
@@ -45,7 +45,7 @@ Map read_image(FitsFile& file, const MapSource& source, const Converter& convert
   const std::int64_t width = source.grid.width;
   const std::int64_t height = source.grid.height;
   // Large blocks keep a tall tile from being inflated many times.
-  const std::int64_t block_values = kBlockValues * (source.hdu.is_compressed ? 64 : 1);
+  const std::int64_t block_values = kBlockValues * (source.hdu.is_compressed ? 512 : 1);
   const std::int64_t block_rows = std::max<std::int64_t>(1, block_values / width);
   Map map(source.grid.pixel_count());
   std::vector<double> block;

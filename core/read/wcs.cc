@@ -137,6 +137,9 @@ class Projection {
     return absl::StrCat(wcs_->lngtyp, is_old ? " B1950" : "");
   }
 
+  const char* longitude_name() const { return wcs_->lngtyp; }
+  const char* latitude_name() const { return wcs_->lattyp; }
+
   // Longitude and latitude of a pixel, which counts from 1. NaN where it is off the sky.
   Point world(const Point& pixel) const {
     Point plane{};
@@ -218,6 +221,15 @@ Grid tangent_plane_grid(int width, int height, double pixel_arcmin, double longi
                     real_card("LONPOLE", 180)};  // the default flips at the north pole
   if (is_equatorial) grid.wcs_cards.push_back(text_card("RADESYS", "ICRS"));
   return grid;
+}
+
+std::string describe_centre(const Grid& grid) {
+  if (grid.wcs_cards.empty()) return "";
+  const Projection projection(grid);
+  if (!projection.is_valid() || projection.frame().empty()) return "";
+  const Point centre = projection.world({(grid.width + 1) / 2.0, (grid.height + 1) / 2.0});
+  return absl::StrFormat("%s %.2f, %s %.2f", projection.longitude_name(), centre[0],
+                         projection.latitude_name(), centre[1]);
 }
 
 std::string flat_grid_difference(const Grid& one, const Grid& other) {

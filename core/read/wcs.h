@@ -14,6 +14,9 @@ Grid flat_grid(const Header& header, int width, int height, const std::string& f
 Grid tangent_plane_grid(int width, int height, double pixel_arcmin, double longitude_degrees,
                         double latitude_degrees, const std::string& frame = "G");
 
+// Such as "GLON 120.00, GLAT -50.00"; empty if the grid is not placed on the sky.
+std::string describe_centre(const Grid& grid);
+
 // How two flat grids differ, or nothing if their pixels coincide. A grid without world
 // coordinates matches any of its shape.
 std::string flat_grid_difference(const Grid& one, const Grid& other);

@@ -14,6 +14,10 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1d2430; background: #fff; m
 h1 { font-size: 28px; margin: 0 }
 h2 { font-size: 19px; margin: 36px 0 8px; padding-bottom: 4px; border-bottom: 1px solid #dde1e7 }
 p { margin: 4px 0 14px; color: #566070 }
+sub { line-height: 0 }
+.beside { display: flex; flex-wrap: wrap; gap: 0 40px }
+.beside > * { flex: 1 1 300px; min-width: 0 }
+.beside > .scroll { flex: 0 1 auto; margin-top: 0 }
 ul { margin: 4px 0; padding-left: 20px }
 li, td:first-child, figcaption { overflow-wrap: anywhere }
 .badge { display: inline-block; padding: 3px 12px; margin: 0 6px 6px 0; border-radius: 14px;

@@ -7,6 +7,7 @@
 #include <algorithm>
 
 #include "core/compute/thread_team.h"
+#include "core/read/wcs.h"
 #include "core/report/html.h"
 #include "core/report/map_view.h"
 #include "core/report/sections.h"
@@ -97,6 +98,8 @@ std::string describe_sky(const Results& results) {
               : absl::StrCat(grid.width, " × ", grid.height, " pixels");
   if (!grid.is_sphere() && grid.has_scale)
     absl::StrAppendFormat(&text, " of %.3g′", grid.pixel_width_arcmin);
+  if (const std::string centre = describe_centre(grid); !centre.empty())
+    text += " about " + escape_html(centre);
   if (results.separation.fwhm_arcmin > 0)
     absl::StrAppendFormat(&text, " · resolution %.4g′", results.separation.fwhm_arcmin);
   return absl::StrCat(text, " · method ", method_name(results.job.options.method), " · alst ",

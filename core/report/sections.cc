@@ -138,11 +138,9 @@ std::string laws_html(const Results& results) {
   }
   const std::string words =
       table_html({"Parameter", "Estimate"}, rows) + list_html(results.separation.model_choices);
-  const std::string figures =
-      brightness_chart(results) + (words.empty() ? "" : "<div>" + words + "</div>");
-  return figures.empty() ? ""
-                         : "<div class=panels style='--least:440px'>" + figures + "</div>" +
-                               mixing_table(results);
+  const std::string parts = brightness_chart(results) + mixing_table(results) +
+                            (words.empty() ? "" : "<div>" + words + "</div>");
+  return parts.empty() ? "" : "<div class=beside>" + parts + "</div>";
 }
 
 std::string channels_html(const Results& results) {

@@ -40,7 +40,8 @@ def test_units(probe, spellings, factor):
 
 
 @pytest.mark.parametrize("unit, cause", [
-    ("K", "could be CMB or Rayleigh-Jeans"), ("Jy/beam", "states no beam"), ("MJY/BEAM", "ambiguous"),
+    ("K", "could be CMB or Rayleigh-Jeans"), ("Jy/beam", "states no beam"),
+    ("MJY/BEAM", "ambiguous"),
     ("1e-6 K_CMB", "unknown"), ("K_CMB^2", "unknown"), ("ÂµK_CMB", "unknown"), ("Jy", "unknown")])
 def test_ambiguous_units_are_refused(probe, unit, cause):
     assert cause in probe.refusal({"file": probe.image(), "unit": unit})
@@ -62,18 +63,22 @@ def test_bandpass_files_keep_their_integrals(probe, form):
     ghz = np.linspace(300, 900, 3001)
     transmission = np.exp(-((ghz - 550) / 90) ** 6) * (1 + 0.3 * np.sin(ghz / 7))
     if form == "fits":
-        tables = [fits.BinTableHDU.from_columns([fits.Column("WAVENUMBER", "D", "1/cm", array=f / 29.9792458),
-                                                 fits.Column("TRANSMISSION", "D", array=transmission)])
+        tables = [fits.BinTableHDU.from_columns([fits.Column("WAVENUMBER", "D", "1/cm",
+                                                             array=f / 29.9792458),
+                                                 fits.Column("TRANSMISSION", "D",
+                                                             array=transmission)])
                   for f in (ghz / 2, ghz)]
         probe.hdus(fits.PrimaryHDU(), *tables, name="band")
     elif form == "wavenumbers":
-        np.savetxt(probe.folder / "band", np.c_[ghz / 29.9792458, transmission][::-1], header="wavenumber transmission")
+        np.savetxt(probe.folder / "band", np.c_[ghz / 29.9792458, transmission][::-1],
+                   header="wavenumber transmission")
     else:
         np.savetxt(probe.folder / "band", np.c_[ghz, transmission], delimiter=",")
     channel = probe.channel(probe.image(BUNIT="MJy/sr", FREQ=545.0), bandpass="band")
     cmb = np.trapz(transmission / uk_cmb_per_mjy(ghz))
     assert len(channel.nodes) <= 32
-    assert channel.uk_cmb_per_unit == pytest.approx(np.trapz(transmission * 545 / ghz) / cmb, rel=1e-4)
+    assert channel.uk_cmb_per_unit == pytest.approx(np.trapz(transmission * 545 / ghz) / cmb,
+                                                    rel=1e-4)
     for index in (-3, 1.6):
         exact = np.trapz(transmission * mjy_per_uk_rj(ghz) * ghz**index) / cmb
         assert response(channel, lambda f: f**index) == pytest.approx(exact, rel=1e-4)
@@ -87,12 +92,14 @@ def test_bandpass_files_keep_their_integrals(probe, form):
 def test_planck_bands_agree_with_the_published_conversions(probe, ghz, published):
     channel = probe.channel(probe.image(BUNIT="MJy/sr"), freq_ghz=ghz, instrument="planck")
     assert channel.uk_cmb_per_unit == pytest.approx(1e6 / published)
-    assert response(channel, lambda f: ghz / f / mjy_per_uk_rj(f)) == pytest.approx(1e6 / published, rel=3e-3)
+    assert response(channel, lambda f: ghz / f / mjy_per_uk_rj(f)) == pytest.approx(1e6 / published,
+                                                                                    rel=3e-3)
     assert channel.noise_fitted and channel.fwhm_arcmin == 0
 
 
 def test_an_instrument_must_have_the_channel(probe):
-    assert "wmap has no channel at 143" in probe.refusal({"file": probe.image(FREQ=143), "instrument": "wmap"})
+    assert "wmap has no channel at 143" in probe.refusal({"file": probe.image(FREQ=143),
+                                                          "instrument": "wmap"})
     assert "is not known" in probe.refusal({"file": "a.fits", "instrument": "cobe"})
 
 
@@ -116,7 +123,8 @@ def test_beam_tables(probe, form):
 def test_faulty_beams_are_refused(probe):
     probe.image()
     for content in ("0\n1\n2\n3\n4\n", "1\n0.9\nnan\n0.1\n", "1\n", "words\n", "5\n4\n3\n2\n"):
-        assert probe.refusal({"file": "a.fits", "beam": probe.text("b.txt", content)}).startswith("b.txt")
+        assert probe.refusal({"file": "a.fits",
+                              "beam": probe.text("b.txt", content)}).startswith("b.txt")
     assert "FWHM is -3" in probe.refusal({"file": "a.fits", "fwhm_arcmin": -3})
 
 
@@ -129,11 +137,13 @@ RMS = 1 + abs(SKY) / 10
     ("variance_map", (RMS / MJY) ** 2, "(Mjy/sr)^2")])
 def test_noise_files(probe, column, values, unit):
     probe.image(values=SKY / 1e3, BUNIT="mK_CMB")
-    assert_allclose(probe.channel(**{column: probe.image("n.fits", values, BUNIT=unit)}).noise, RMS, rtol=1e-5)
+    assert_allclose(probe.channel(**{column: probe.image("n.fits", values, BUNIT=unit)}).noise, RMS,
+                    rtol=1e-5)
 
 
 @pytest.mark.parametrize("name, values, cells", [
-    ("ERR", RMS, {}), ("VARIANCE", RMS**2, {}), ("IVAR", RMS**-2, {}), ("N_OBS", (7 / RMS) ** 2, {"sigma0": 7})])
+    ("ERR", RMS, {}), ("VARIANCE", RMS**2, {}), ("IVAR", RMS**-2, {}),
+    ("N_OBS", (7 / RMS) ** 2, {"sigma0": 7})])
 def test_noise_extensions(probe, name, values, cells):
     probe.hdus(fits.PrimaryHDU(SKY, header()), fits.ImageHDU(values, name=name))
     assert_allclose(probe.channel(**cells).noise, RMS, rtol=1e-5)
@@ -170,7 +180,8 @@ def planck_like(probe, synchrotron, dust, noise):
     return rows
 
 
-@pytest.mark.parametrize("sky", [(45, 3, 0.1), (1e5, 0, 0.1), (0, 1e5, 0.1), (0, 0, 0.1), (45, 3, 1000)])
+@pytest.mark.parametrize("sky",
+                         [(45, 3, 0.1), (1e5, 0, 0.1), (0, 1e5, 0.1), (0, 0, 0.1), (45, 3, 1000)])
 def test_honest_skies_raise_no_warning(probe, sky):
     assert probe.observe(*planck_like(probe, *sky)).warnings == ""
 

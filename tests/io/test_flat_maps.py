@@ -55,7 +55,8 @@ def test_names_are_only_names(probe, name):
 @pytest.mark.parametrize("kind", ["RICE_1", "GZIP_1", "GZIP_2", "HCOMPRESS_1"])
 @pytest.mark.parametrize("dtype", [np.int16, np.float32, np.float64])
 def test_tile_compression(probe, kind, dtype):
-    probe.hdus(fits.PrimaryHDU(), fits.CompImageHDU(SKY.astype(dtype), header(), compression_type=kind))
+    probe.hdus(fits.PrimaryHDU(),
+               fits.CompImageHDU(SKY.astype(dtype), header(), compression_type=kind))
     assert_allclose(probe.channel().map, fits.getdata(probe.folder / "a.fits"), atol=1e-4)
 
 
@@ -67,8 +68,10 @@ def test_scaled_integers_with_blanks(probe, as_strings):
     hdu.header.update(BSCALE=0.1, BZERO=7.0)
     probe.hdus(hdu)
     if as_strings:
-        edit(probe, lambda content: with_card(with_card(content, "BSCALE", "'0.1'"), "BZERO", "'7'"))
-    assert_allclose(probe.channel().map, np.where(stored == -32768, np.nan, stored * 0.1 + 7), atol=1e-4)
+        edit(probe,
+             lambda content: with_card(with_card(content, "BSCALE", "'0.1'"), "BZERO", "'7'"))
+    assert_allclose(probe.channel().map, np.where(stored == -32768, np.nan, stored * 0.1 + 7),
+                    atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore:Invalid 'BLANK'")
@@ -81,7 +84,8 @@ def test_every_mark_of_a_gap(probe, dtype):
 
 
 def test_extensions_inherit_and_can_be_chosen(probe):
-    probe.hdus(fits.PrimaryHDU(header=header()), fits.ImageHDU(SKY, name="A"), fits.ImageHDU(2 * SKY, name="B"))
+    probe.hdus(fits.PrimaryHDU(header=header()), fits.ImageHDU(SKY, name="A"),
+               fits.ImageHDU(2 * SKY, name="B"))
     assert_array_equal(probe.channel().map, SKY)
     assert_array_equal(probe.channel(hdu="b").map, 2 * SKY)
     assert_array_equal(probe.channel(hdu=2).map, 2 * SKY)
@@ -159,7 +163,8 @@ def test_missing_and_repeated_files_are_refused(probe):
 def test_one_grid_may_be_spelt_two_ways(probe):
     turn = np.radians(30)
     cosine, sine = 0.1 * np.cos(turn), 0.1 * np.sin(turn)
-    probe.image("b.fits", CDELT1=None, CDELT2=None, CD1_1=-cosine, CD1_2=-sine, CD2_1=-sine, CD2_2=cosine)
+    probe.image("b.fits", CDELT1=None, CDELT2=None, CD1_1=-cosine, CD1_2=-sine, CD2_1=-sine,
+                CD2_2=cosine)
     assert probe.observe(probe.image(CROTA2=30.0), "b.fits").warnings == ""
 
 

@@ -61,7 +61,8 @@ def test_intensity_is_taken_from_iqu_and_columns_can_be_chosen(probe):
     (dict(partial=True, cards={"NSIDE": 2**19}), "above the limit"),
 ])
 def test_faulty_tables_are_refused(probe, keywords, cause):
-    message = probe.refusal(write(probe, coord="G", cards={"FREQ": 30}), write(probe, name="b.fits", **keywords))
+    message = probe.refusal(write(probe, coord="G", cards={"FREQ": 30}),
+                            write(probe, name="b.fits", **keywords))
     assert message.startswith("b.fits") and cause in message
 
 
@@ -69,7 +70,8 @@ def test_flat_and_spherical_maps_do_not_mix(probe):
     assert "one is HEALPix" in probe.refusal(write(probe), probe.image("b.fits"))
 
 
-@pytest.mark.parametrize("nside, dtype", [(4, np.uint8), (16, bool), (16, np.int64), (64, np.float32)])
+@pytest.mark.parametrize("nside, dtype",
+                         [(4, np.uint8), (16, bool), (16, np.int64), (64, np.float32)])
 def test_masks_of_any_type_and_nside(probe, nside, dtype):
     keep = np.random.default_rng(6).random(hp.nside2npix(nside)) > 0.05
     write(probe, hp.reorder(keep, r2n=True).astype(dtype), "mask.fits", nest=True)
@@ -89,7 +91,8 @@ def test_a_coarser_map_is_raised_by_its_harmonics(probe):
     assert_allclose(channel.map - 1e4, expected, atol=2e-3 * expected.std())
     assert channel.max_multipole == 64 and (channel.noise == 12).all()
     gaussian = np.exp(-0.5 * (np.arange(65) * np.radians(2) / np.sqrt(8 * np.log(2))) ** 2)
-    windows = [fits.getdata(f"/usr/share/healpy/data/pixel_window_n{n:04}.fits").field(0)[:65] for n in (32, 128)]
+    windows = [fits.getdata(f"/usr/share/healpy/data/pixel_window_n{n:04}.fits").field(0)[:65]
+               for n in (32, 128)]
     assert_allclose(channel.transfer[:65], gaussian * windows[0] / windows[1], rtol=2e-4)
 
 
@@ -98,7 +101,8 @@ def test_resampling_keeps_gaps_and_spreads_nothing_from_under_the_mask(probe):
     keep[hp.query_disc(128, (1, 0, 0), 0.2)] = 0
     write(probe, keep, "mask.fits")
     clean = hp.ud_grade(keep, 32) == 1
-    seen = [mixed_nside(probe, np.where(clean, smooth_sky(32, 12), hidden), mask="mask.fits").map for hidden in (0, 1e6)]
+    seen = [mixed_nside(probe, np.where(clean, smooth_sky(32, 12), hidden), mask="mask.fits").map
+            for hidden in (0, 1e6)]
     assert_array_equal(*seen)
     assert_array_equal(np.isnan(seen[0]), hp.ud_grade(clean.astype(float), 128) == 0)
     assert np.nanstd(seen[0] - smooth_sky(128, 12)) < 0.01 * np.nanstd(seen[0])
@@ -118,12 +122,14 @@ def test_planck_headers_are_enough(probe):
 
 def test_wmap_noise_holds_only_for_the_maps_as_released(probe):
     hits = np.resize(np.float32([400, 900, 0]), hp.nside2npix(512))
-    keywords = dict(column_names=["TEMPERATURE", "N_OBS"], column_units=["mK", "counts"], extra_header=[])
+    keywords = dict(column_names=["TEMPERATURE", "N_OBS"], column_units=["mK", "counts"],
+                    extra_header=[])
     write(probe, [np.resize(SPHERE, len(hits)), hits], **keywords)
     fits.setval(probe.folder / "a.fits", "TELESCOP", value="WMAP")
     fits.setval(probe.folder / "a.fits", "FREQ", value="Ka band")
     channel = probe.channel()
-    assert (channel.freq_ghz, channel.unit, channel.fwhm_arcmin) == (33, "mK_CMB", pytest.approx(39.6))
+    assert (channel.freq_ghz, channel.unit, channel.fwhm_arcmin) == (33, "mK_CMB",
+                                                                     pytest.approx(39.6))
     assert_allclose(channel.noise[:2], [1466 / 20, 1466 / 30], rtol=1e-6)
     assert_array_equal(np.isnan(channel.map), hits == 0)
     assert probe.channel(fwhm_arcmin=60).noise_fitted
@@ -133,14 +139,17 @@ def test_wmap_noise_holds_only_for_the_maps_as_released(probe):
     assert (channel.freq_ghz, channel.fwhm_arcmin, channel.noise_fitted) == (40.6, 60, True)
 
 
-@pytest.mark.parametrize("centre, frame, pixel", [((120, -50), "G", 27), ((359, 90), "C", 27), ((-10, 0), "E", 80)])
+@pytest.mark.parametrize("centre, frame, pixel",
+                         [((120, -50), "G", 27), ((359, 90), "C", 27), ((-10, 0), "E", 80)])
 def test_a_patch_lies_where_its_wcs_says(probe, centre, frame, pixel):
     sky = smooth_sky(128, 10)
-    seen = probe.observe({"file": write(probe, sky, coord=frame), "noise": 1}, patch=f"{centre[0]},{centre[1]},18,{pixel}")
+    seen = probe.observe({"file": write(probe, sky, coord=frame), "noise": 1},
+                         patch=f"{centre[0]},{centre[1]},18,{pixel}")
     wcs = WCS(fits.getheader(seen.out / "channel0.fits"))
     side = round(18 * 60 / pixel)
     assert wcs.wcs.lngtyp == {"G": "GLON", "C": "RA", "E": "ELON"}[frame]
-    expected = hp.get_interp_val(sky, *wcs.wcs_pix2world(*np.mgrid[:side, :side][::-1], 0), lonlat=True)
+    expected = hp.get_interp_val(sky, *wcs.wcs_pix2world(*np.mgrid[:side, :side][::-1], 0),
+                                 lonlat=True)
     assert_allclose(seen.channels[0].map, expected, atol=0.01 * sky.std())
     assert seen.channels[0].noise_fitted and "correlates the noise" in seen.warnings
 
@@ -151,10 +160,12 @@ def test_a_patch_states_its_own_smoothing(probe, pixel):
     ell, alm = 40, np.zeros(hp.Alm.getsize(40), complex)
     alm[ell] = 1
     axis = hp.rotator.Rotator(rot=(20, 50)).rotate_alm(alm)
-    seen = probe.observe({"file": write(probe, hp.alm2map(axis, 64)), "fwhm_arcmin": 60}, patch=f"30,10,30,{pixel}")
+    seen = probe.observe({"file": write(probe, hp.alm2map(axis, 64)), "fwhm_arcmin": 60},
+                         patch=f"30,10,30,{pixel}")
     (cut, _), fwhm = read_layers(seen.out / "channel0.fits"), seen.channels[0].fwhm_arcmin
     wcs = WCS(fits.getheader(seen.out / "channel0.fits"))
-    sharp = hp.get_interp_val(hp.alm2map(axis, 512), *wcs.wcs_pix2world(*np.indices(cut.shape)[::-1], 0), lonlat=True)
+    sharp = hp.get_interp_val(hp.alm2map(axis, 512),
+                              *wcs.wcs_pix2world(*np.indices(cut.shape)[::-1], 0), lonlat=True)
     stated = hp.gauss_beam(np.radians(np.sqrt(fwhm**2 - 60**2) / 60), ell)[ell]
     assert 1 - (cut * sharp).sum() / (sharp**2).sum() == pytest.approx(1 - stated, rel=0.15)
 

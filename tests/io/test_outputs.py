@@ -35,7 +35,8 @@ def verify(folder):
     {},
     dict(CTYPE1="RA---SIN", CTYPE2="DEC--SIN", CROTA2=20.0, EPOCH=1950.0, PV2_1=0.01, PV2_2=0.0),
     dict(PC1_1=0.8, PC1_2=0.6, PC2_1=-0.6, PC2_2=0.8, CROTA2=5.0, CUNIT1="deg", CUNIT2="deg"),
-    dict(CTYPE1="RA---TAN-SIP", CTYPE2="DEC--TAN-SIP", A_ORDER=2, B_ORDER=2, A_2_0=1e-3, B_1_1=1e-3),
+    dict(CTYPE1="RA---TAN-SIP", CTYPE2="DEC--TAN-SIP", A_ORDER=2, B_ORDER=2, A_2_0=1e-3,
+         B_1_1=1e-3),
 ])
 def test_flat_outputs_keep_the_wcs(probe, cards):
     seen = probe.observe(probe.image(BMAJ=0.3, **cards))
@@ -57,13 +58,15 @@ def test_provenance_and_residuals(probe):
     assert (cards["SHA1"], cards["CREATOR"]) == (digest, "alst " + seen.summary["version"])
     assert cards["INPUT1"] == AWKWARD_NAME.replace("é", r"\xC3\xA9").replace("&", r"\x26")
     assert json.loads(cards["OPTIONS"]) == seen.summary["options"]
-    assert sorted(path.name for path in seen.out.iterdir()) == sorted(seen.summary["files"] + ["summary.json"])
+    assert sorted(path.name for path in seen.out.iterdir()) == sorted(
+        seen.summary["files"] + ["summary.json"])
     assert fits.getval(seen.out / "residuals.fits", "BUNIT") == "MJy/sr"
     assert_allclose(read_layers(seen.out / "residuals.fits")[0], SKY, rtol=1e-6)
 
 
 def test_the_order_of_channels_changes_no_byte(probe):
-    rows = [probe.image(f"{index}.fits", SKY + index, FREQ=ghz) for index, ghz in enumerate((70, 30, 70))]
+    rows = [probe.image(f"{index}.fits", SKY + index, FREQ=ghz)
+            for index, ghz in enumerate((70, 30, 70))]
     one, other = probe.observe(*rows).out, probe.observe(*rows[::-1]).out
     for path in one.glob("*.fits"):
         assert path.read_bytes() == (other / path.name).read_bytes()
@@ -102,7 +105,8 @@ def test_the_report_stands_alone_and_names_stay_text(probe):
     assert "script" not in page.tags and seen.warnings in page.text and AWKWARD_NAME in seen.warnings
     assert len(page.sources) == 4
     for source in page.sources:
-        assert imread(io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,")))).size
+        assert imread(
+            io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,")))).size
 
 
 def brightness(path):
@@ -123,6 +127,7 @@ def test_a_spherical_preview_matches_healpys_mollweide(probe):
     sky = np.array([1.0, 2.0, 3.0]) @ hp.pix2vec(32, np.arange(12288))
     hp.write_map(probe.folder / "a.fits", sky, dtype=np.float32)
     out = probe.observe({"file": "a.fits", "freq_ghz": 30, "unit": "uK_CMB"}).out
-    expected = hp.projector.MollweideProj(xsize=1000).projmap(sky, partial(hp.vec2pix, 32))[::-1]
+    projection = hp.projector.MollweideProj(xsize=1000)
+    expected = projection.projmap(sky, partial(hp.vec2pix, 32))[::-1]
     inside = np.isfinite(expected)
     assert spearmanr(brightness(out / "channel0.png")[:500][inside], expected[inside])[0] > 0.99

@@ -7,7 +7,8 @@ PLAIN = "file,freq_ghz,unit,noise\nb é.fits,143.5,µK_CMB,2.5\na.fits,28.4,mK_C
 SEMICOLONS = PLAIN.replace(",", ";").replace(".5", ",5").replace("8.4", "8,4").replace("0.0", "0,0")
 FORMS = {
     **{encoding: PLAIN.encode(encoding)
-       for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
+       for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
+                        "cp1252")},
     "crlf": PLAIN.replace("\n", "\r\n"),
     "cr": PLAIN.replace("\n", "\r"),
     "no last newline": PLAIN.strip(),
@@ -68,7 +69,8 @@ def test_faulty_tables_are_refused(probe, content, cause):
 
 
 def channels_out_of_order(probe):
-    return [{"file": probe.image(f"{ghz}.fits", SKY + ghz), "freq_ghz": ghz} for ghz in (353, 30, 100)]
+    return [{"file": probe.image(f"{ghz}.fits", SKY + ghz), "freq_ghz": ghz}
+            for ghz in (353, 30, 100)]
 
 
 @pytest.mark.parametrize("content", [
@@ -104,4 +106,5 @@ def test_mixing_without_a_header_says_what_it_assumed(probe):
     ("freq_ghz,cmb\n30,1\n70,1\n353,1\n", "no row for 100.fits"),
 ])
 def test_faulty_mixing_is_refused(probe, content, cause):
-    assert cause in probe.refusal(*channels_out_of_order(probe), mixing=probe.text("m.csv", content))
+    assert cause in probe.refusal(*channels_out_of_order(probe),
+                                  mixing=probe.text("m.csv", content))
