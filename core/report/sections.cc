@@ -17,7 +17,8 @@ namespace {
 using Rows = std::vector<std::vector<std::string>>;
 
 std::string number(double value) {
-  return absl::StrFormat(std::abs(value) >= 1e3 && std::abs(value) < 1e7 ? "%.0f" : "%.3g", value);
+  const bool is_whole = std::abs(value) >= 1e3 && std::abs(value) < 1e7;
+  return is_whole ? absl::StrFormat("%.0f", value) : absl::StrFormat("%.3g", value);
 }
 
 // With the error to two digits, and the value to the same place.

@@ -102,7 +102,8 @@ class Page(HTMLParser):
 def test_the_report_stands_alone_and_names_stay_text(probe):
     seen = probe.observe(probe.image(AWKWARD_NAME, np.stack([SKY, SKY]), CTYPE3="STOKES"))
     page = Page(seen.out / "report.html")
-    assert "script" not in page.tags and seen.warnings in page.text and AWKWARD_NAME in seen.warnings
+    assert "script" not in page.tags
+    assert seen.warnings in page.text and AWKWARD_NAME in seen.warnings
     assert len(page.sources) == 4
     for source in page.sources:
         assert imread(
@@ -130,4 +131,5 @@ def test_a_spherical_preview_matches_healpys_mollweide(probe):
     projection = hp.projector.MollweideProj(xsize=1000)
     expected = projection.projmap(sky, partial(hp.vec2pix, 32))[::-1]
     inside = np.isfinite(expected)
-    assert spearmanr(brightness(out / "channel0.png")[:500][inside], expected[inside])[0] > 0.99
+    shown = brightness(out / "channel0.png")[:500]
+    assert spearmanr(shown[inside], expected[inside])[0] > 0.99
