@@ -127,7 +127,7 @@ def test_each_method_gains_through_the_service(sky, least_squares, flags):
 
 
 def test_what_cannot_be_compared_or_written_is_refused(sky, least_squares, tmp_path):
-    for name, flags, cause in (("wide", ("--size", 65), "pixels"), ("blurred", ("--beams",), "beam")):
+    for name, flags, cause in (("wide", ["--size", 65], "pixels"), ("soft", ["--beams"], "beam")):
         other = simulate(tmp_path / name, *flags)
         assert cause in call("alst-lab", "score", "--truth", other / "truth", "--result",
                              least_squares, code=2)
