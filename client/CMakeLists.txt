@@ -10,6 +10,6 @@ target_link_libraries(alst_job_flags PUBLIC alst_support alst_messages)
 alst_sources(sources)
 list(REMOVE_ITEM sources ${flag_sources})
 add_executable(alst ${sources})
-target_link_libraries(alst PRIVATE alst_job_flags alst_stubs Threads::Threads)
+target_link_libraries(alst PRIVATE alst_job_flags alst_stubs alst_static_grpc Threads::Threads)
 # `alst run` starts the one, which starts the other.
 add_dependencies(alst alst-server alst-worker)

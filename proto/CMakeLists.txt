@@ -29,3 +29,16 @@ add_custom_command(OUTPUT ${stubs}.cc ${stubs}.h DEPENDS alst/v1/alst.proto
 add_library(alst_stubs STATIC ${stubs}.cc)
 target_compile_options(alst_stubs PRIVATE -O0 -w)
 target_link_libraries(alst_stubs PUBLIC alst_messages PkgConfig::grpc)
+
+# Loading gRPC's forty shared libraries, in each of the processes of `alst run`, takes about as long
+# as a small job. These archives come first, and --as-needed then drops their shared twins.
+option(ALST_STATIC_GRPC "Link gRPC, Protocol Buffers and Abseil into the programs" ON)
+add_library(alst_static_grpc INTERFACE)
+find_library(GRPC_ARCHIVE libgrpc++.a)
+if(ALST_STATIC_GRPC AND GRPC_ARCHIVE AND MOLD)  # mold reads archives in any order
+  get_filename_component(folder ${GRPC_ARCHIVE} DIRECTORY)
+  set(archives grpc++_reflection grpc++ grpc gpr upb address_sorting re2 cares protobuf)
+  list(TRANSFORM archives REPLACE "(.+)" "${folder}/lib\\1.a")
+  file(GLOB abseil ${folder}/libabsl_*.a)
+  target_link_options(alst_static_grpc INTERFACE ${archives} ${abseil})
+endif()

@@ -11,7 +11,7 @@ add_link_options(-Wl,--as-needed)
 
 file(GLOB worker_sources CONFIGURE_DEPENDS worker/*.cc)
 add_executable(alst-worker ${worker_sources})
-target_link_libraries(alst-worker PRIVATE alst_core alst_task)
+target_link_libraries(alst-worker PRIVATE alst_core alst_task alst_static_grpc)
 
 # Apart, so that the fuzz targets can link these parsers.
 file(GLOB settings_sources settings.cc api/tokens.cc)
@@ -22,4 +22,4 @@ alst_sources(sources)
 list(REMOVE_ITEM sources ${worker_sources} ${settings_sources})
 add_executable(alst-server ${sources})
 target_link_libraries(alst-server PRIVATE alst_server_settings alst_core alst_task alst_stubs
-  ${GRPC_REFLECTION} absl::time SQLite::SQLite3 prometheus-cpp::pull)
+  alst_static_grpc ${GRPC_REFLECTION} absl::time SQLite::SQLite3 prometheus-cpp::pull)

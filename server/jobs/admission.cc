@@ -70,22 +70,26 @@ void Admission::check_file(const std::string& owner, const v1::InputFile& file) 
   }
 }
 
-worker::Report Admission::read_headers(const std::string& owner, const v1::JobSpec& spec) {
+std::unique_ptr<Worker> Admission::wait_for_reader(const std::string& owner) {
   // Each user has a few processes of their own for this, so nobody waits on another's files.
   std::unique_lock lock(mutex_);
   int& under_way = inspections_by_owner_[owner];
   inspection_ended_.wait(lock, [&] { return under_way < settings_.job_slots; });
   if (closed_) throw Refusal::stopping();
-  const std::unique_ptr<Worker> worker = workers_.take();
-  readers_.insert(worker.get());
+  std::unique_ptr<Worker> reader = workers_.take();
+  readers_.insert(reader.get());
   ++under_way;
-  lock.unlock();
+  return reader;
+}
+
+worker::Report Admission::read_headers(const std::string& owner, const v1::JobSpec& spec) {
+  std::unique_ptr<Worker> reader = wait_for_reader(owner);
   const std::filesystem::path scratch = store_.folder().incoming() / random_hex(16);
-  const absl::Cleanup end = [&] {
+  absl::Cleanup end = [&] {
     discard(scratch);
-    const std::lock_guard ending(mutex_);
-    readers_.erase(worker.get());
-    --under_way;
+    const std::lock_guard lock(mutex_);
+    readers_.erase(reader.get());
+    --inspections_by_owner_[owner];
     inspection_ended_.notify_all();
   };
 
@@ -94,8 +98,11 @@ worker::Report Admission::read_headers(const std::string& owner, const v1::JobSp
   task.set_inspect_only(true);
   task.set_scratch_folder(scratch);
   task.set_memory_cap_bytes(settings_.inspect_memory_bytes);
-  worker->start(task);
-  return worker->supervise([](const v1::Progress&) {});
+  reader->start(task);
+  worker::Report report = reader->supervise([](const v1::Progress&) {});
+  std::move(end).Invoke();
+  if (report.has_inspection()) workers_.give_back(std::move(reader));
+  return report;
 }
 
 void Admission::close() {

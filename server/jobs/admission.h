@@ -25,6 +25,7 @@ class Admission {
 
  private:
   void check_file(const std::string& owner, const v1::InputFile& file);
+  std::unique_ptr<Worker> wait_for_reader(const std::string& owner);
   worker::Report read_headers(const std::string& owner, const v1::JobSpec& spec);
 
   const Settings& settings_;

@@ -71,7 +71,7 @@ Workers::Workers(const Settings& settings, const DataFolder& folder)
     : settings_(settings), folder_(folder) {
   // One to inspect the first job and one to run it.
   add_spare();
-  add_spare();
+  if (!settings_.is_private) add_spare();
 }
 
 void Workers::add_spare() {
@@ -84,6 +84,12 @@ std::unique_ptr<Worker> Workers::take() {
   std::unique_ptr<Worker> oldest = std::move(spares_.front());
   spares_.pop_front();
   return oldest;
+}
+
+void Workers::give_back(std::unique_ptr<Worker> worker) {
+  if (!settings_.is_private) return;
+  const std::lock_guard lock(mutex_);
+  spares_.push_back(std::move(worker));
 }
 
 worker::Task Workers::task_for(const v1::JobSpec& spec) const {

@@ -39,6 +39,9 @@ class Workers {
   Workers(const Settings& settings, const DataFolder& folder);
 
   std::unique_ptr<Worker> take();
+  // For one that ended an inspection well. Only a private server, whose jobs are all one user's,
+  // uses it again.
+  void give_back(std::unique_ptr<Worker> worker);
   // What every task has in common.
   worker::Task task_for(const v1::JobSpec& spec) const;
 

@@ -1,12 +1,13 @@
-// alst-worker: does one task for alst-server, so that whatever a file does to it, it does to no
-// other job. It has one thread of its own, which ends the process when the server goes.
+// alst-worker: inspects or runs one job for alst-server, so that whatever a file does to it, it
+// does to no other job. It has one thread of its own, which ends the process when the server goes.
 
 #include <fcntl.h>
+#include <malloc.h>
+#include <poll.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <atomic>
 #include <chrono>
 #include <csignal>
 #include <fstream>
@@ -28,8 +29,6 @@ namespace {
 
 namespace fs = std::filesystem;
 using Clock = std::chrono::steady_clock;
-
-std::atomic<bool> asked_to_suspend = false;
 
 // Sends progress no faster than anyone could use it, and otherwise signs of life.
 class Reporter {
@@ -64,7 +63,9 @@ void confine(const worker::Task& task) {
 #if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
   constexpr rlim_t kStackBytes = 8 << 20;
   const rlim_t bytes = task.memory_cap_bytes() + (task.threads() + 1) * kStackBytes;
-  const rlimit memory{bytes, bytes};
+  rlimit memory{};
+  getrlimit(RLIMIT_DATA, &memory);
+  memory.rlim_cur = std::min(bytes, memory.rlim_max);
   setrlimit(RLIMIT_DATA, &memory);
 #endif
   const rlimit none{0, 0};
@@ -74,12 +75,13 @@ void confine(const worker::Task& task) {
   setenv("TMPDIR", task.scratch_folder().c_str(), 1);
 }
 
-[[noreturn]] void listen(const Descriptor& server) {
-  try {
-    for (worker::Task request; receive_message(server, request);) asked_to_suspend = true;
-  } catch (const std::system_error&) {
-    // A reset connection means the same as a closed one.
-  }
+bool has_news(const Descriptor& server, short kinds, int milliseconds) {
+  pollfd watched{.fd = server.number(), .events = kinds};
+  return poll(&watched, 1, milliseconds) > 0;
+}
+
+[[noreturn]] void end_with(const Descriptor& server) {
+  while (!has_news(server, POLLRDHUP, -1)) continue;
   _exit(0);
 }
 
@@ -122,7 +124,8 @@ worker::Report perform(const worker::Task& task, const Descriptor& server) {
                            .poll =
                                [&] {
                                  reporter.show_life();
-                                 return asked_to_suspend ? Command::kSuspend : Command::kContinue;
+                                 return has_news(server, POLLIN, 0) ? Command::kSuspend
+                                                                    : Command::kContinue;
                                },
                            .checkpoint_folder = checkpoint_folder(task, files),
                            .checkpoint_seconds = task.checkpoint_seconds()};
@@ -177,11 +180,15 @@ int main() try {
   // Terminals, systemd and Slurm signal every process, but how a job stops is up to the server.
   for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGXFSZ}) std::signal(signal, SIG_IGN);
   const Descriptor server(ChildProcess::kSocket);
-  worker::Task task;
-  if (!receive_message(server, task)) return 0;
-  confine(task);
-  std::thread([&server] { listen(server); }).detach();
-  send_message(server, perform_or_explain(task, server));
+  // As high as glibc would raise them by itself, so that freed maps are reused from the start.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+  std::thread([&server] { end_with(server); }).detach();
+  for (worker::Task task; receive_message(server, task);) {
+    confine(task);
+    send_message(server, perform_or_explain(task, server));
+    if (!task.inspect_only()) break;
+  }
   _exit(0);
 } catch (const std::exception&) {
   return 1;  // the server has gone, so there is nobody to tell

@@ -29,7 +29,7 @@ def prefix(tmp_path_factory):
     run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", folder)
     package, = folder.glob("alst_*.deb")
     depends = run("dpkg-deb", "--field", package, "Depends")
-    assert "libcfitsio" in depends and "libgrpc++" in depends
+    assert "libcfitsio" in depends and "libsqlite3" in depends
     run("dpkg-deb", "--extract", package, folder / "root")
     return folder / "root/usr"
 
@@ -48,7 +48,8 @@ def test_the_programs_and_the_python_client(prefix, sky, tmp_path):
 
 def test_the_client_links_no_numerics_and_the_worker_no_grpc():
     assert not re.search("cfitsio|fftw|healpix", run("ldd", BIN / "alst", BIN / "alst-server"))
-    assert "grpc" not in run("ldd", BIN / "alst-worker")
+    assert "grpc_init" not in run("nm", BIN / "alst-worker")
+    assert "grpc_init" in run("nm", BIN / "alst")
 
 
 def test_another_project_links_the_core_and_the_stubs(prefix, server, sky, tmp_path):
