@@ -37,7 +37,9 @@ constexpr const char* kAsPrinted = "als-t-pixel, as printed";
 
 std::map<std::string, Options> contenders() {
   std::map<std::string, Options> all;
-  for (const auto& [name, method] : kMethodsByName) all[name].method = method;
+  // The cap is high enough for the slowest to converge.
+  for (const auto& [name, method] : kMethodsByName)
+    all[name] = {.method = method, .max_iterations = 10000};
   all["ls, FD-CCA"] = {.method = Method::kLeastSquares, .start = Start::kFdCca};
   all[kAsPrinted] = {.method = Method::kAlsTPixel,
                      .start = Start::kFdCca,

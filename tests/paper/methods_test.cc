@@ -55,6 +55,22 @@ TEST_F(Methods, EachPriorImprovesOnLeastSquares) {
   }
 }
 
+TEST_F(Methods, OneBrightSourceDoesNotSpoilTheRestOfTheMap) {
+  const double baseline =
+      rms_error(sky_.truth[kSynchrotron],
+                run({.method = Method::kLeastSquares}).components[kSynchrotron].mean);
+  for (const std::size_t pixel : {1300, 1301, 1364}) {
+    sky_.truth[kSynchrotron][pixel] += 1e6;
+    for (int k = 0; k < 9; ++k)
+      sky_.observation.channels[k].map[pixel] += 1e6 * sky_.model.mixing(k, kSynchrotron);
+  }
+  for (const Method method : {Method::kAlsTPixel, Method::kIcm}) {
+    EXPECT_LT(
+        rms_error(sky_.truth[kSynchrotron], run({.method = method}).components[kSynchrotron].mean),
+        baseline / 3);
+  }
+}
+
 TEST_F(Methods, ParametersAreReportedForEachSourceAndDirection) {
   const Separation result = run({.method = Method::kAlsTPixel, .chains = 3});
   EXPECT_EQ(result.convergence.outcome, Convergence::Outcome::kConverged);

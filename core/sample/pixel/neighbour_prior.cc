@@ -6,6 +6,7 @@
 #include <numeric>
 #include <vector>
 
+#include "core/compute/cosine_transform.h"
 #include "core/summarise/difference_fit.h"
 
 namespace alst {
@@ -34,7 +35,30 @@ void for_each_pair(const Grid& grid, int direction, const Visit& visit) {
   }
 }
 
+// The map's Laplacian, from differences that are cut off at nine times their median size, which is
+// 6 sigma for a Gaussian. One bright source would otherwise set the scale of the whole map.
+Map robust_laplacian(const Grid& grid, const Map& map) {
+  Map sizes;
+  for (const int direction : {0, 2}) {
+    for_each_pair(grid, direction, [&](auto pixel, auto other) {
+      if (map[pixel] != map[other]) sizes.push_back(std::abs(map[pixel] - map[other]));
+    });
+  }
+  Map laplacian(map.size());
+  if (sizes.empty()) return laplacian;
+  const auto median = sizes.begin() + std::ssize(sizes) / 2;
+  std::ranges::nth_element(sizes, median);
+  const float limit = 9 * *median;
+  for (int direction = 0; direction < kDirections; ++direction) {
+    for_each_pair(grid, direction, [&](auto pixel, auto other) {
+      laplacian[pixel] += std::clamp(map[pixel] - map[other], -limit, limit);
+    });
+  }
+  return laplacian;
+}
+
 // The prior gives a mode the variance delta / lambda, lambda being the Laplacian's eigenvalue.
+// `modes` are those of the map's Laplacian.
 double scale_of_greatest_evidence(const Grid& grid, const Map& modes, double noise_variance) {
   constexpr int kBins = 128;
   struct Bin {
@@ -53,7 +77,7 @@ double scale_of_greatest_evidence(const Grid& grid, const Map& modes, double noi
       const double eigenvalue = across[x] + down;
       if (eigenvalue == 0) continue;
       Bin& bin = bins[static_cast<int>(std::sqrt(std::sqrt(eigenvalue / 8)) * (kBins - 1))];
-      bin = {bin.count + 1, bin.eigenvalue + eigenvalue, bin.power + eigenvalue * *mode * *mode};
+      bin = {bin.count + 1, bin.eigenvalue + eigenvalue, bin.power + *mode / eigenvalue * *mode};
     }
   }
   double low = kLeastScale;
@@ -71,25 +95,39 @@ double scale_of_greatest_evidence(const Grid& grid, const Map& modes, double noi
   return low;
 }
 
-Map neighbours_mean(const Grid& grid, const Map& map) {
-  Map means(map.size());
-  Map counts(map.size());
-  for (int direction = 0; direction < kDirections; ++direction) {
-    for_each_pair(grid, direction, [&](auto pixel, auto other) {
-      means[pixel] += map[other];
-      ++counts[pixel];
-    });
+// Of up to four values, the median is the mean without the least and the greatest.
+Map neighbours_median(const Grid& grid, const Map& map) {
+  Map medians(map.size());
+  for (int y = 0; y < grid.height; ++y) {
+    for (int x = 0; x < grid.width; ++x) {
+      double sum = 0;
+      double least = HUGE_VAL;
+      double greatest = -HUGE_VAL;
+      int count = 0;
+      for (int direction = 0; direction < kDirections; ++direction) {
+        const int other_x = x + kStepX[direction];
+        const int other_y = y + kStepY[direction];
+        if (other_x < 0 || other_x >= grid.width || other_y < 0 || other_y >= grid.height) continue;
+        const double value = map[other_y * grid.width + other_x];
+        sum += value;
+        least = std::min(least, value);
+        greatest = std::max(greatest, value);
+        ++count;
+      }
+      medians[y * grid.width + x] =
+          count > 2 ? (sum - least - greatest) / (count - 2) : sum / count;
+    }
   }
-  std::ranges::transform(means, counts, means.begin(), std::divides());
-  return means;
+  return medians;
 }
 
 // The pseudo-likelihood's equation for alpha: the prior's gradient in a pixel is uncorrelated with
-// its neighbours' mean. With the weights <nu> held, that is a quadratic in e = 1 - alpha. A map as
-// smooth as a random walk, or smoother, has no root and gets alpha = 1. The directions share e as
-// they share the squared differences.
+// any function of its neighbours, here their median, which a point source does not move. With the
+// weights <nu> held, that is a quadratic in e = 1 - alpha. A map as smooth as a random walk, or
+// smoother, has no root and gets alpha = 1. The directions share e as they share the squared
+// differences.
 void update_regressions(const Grid& grid, const Map& draw, NeighbourPrior& prior) {
-  const Map beside = neighbours_mean(grid, draw);
+  const Map beside = neighbours_median(grid, draw);
   double constant = 0;
   double linear = 0;
   double quadratic = 0;
@@ -141,10 +179,12 @@ void update_degrees_of_freedom(const Grid& grid, const Map& draw, const PriorFam
 
 }  // namespace
 
-NeighbourPrior starting_prior(const Grid& grid, const Map& map, const Map& modes,
-                              double noise_variance, const PriorFamily& family) {
+NeighbourPrior starting_prior(const Grid& grid, const Map& map, double noise_variance,
+                              const PriorFamily& family, CosineTransform& transform) {
+  Plane modes(grid.width, grid.height, robust_laplacian(grid, map));
+  transform.forward(modes);
   NeighbourPrior prior;
-  prior.fill({.scale = scale_of_greatest_evidence(grid, modes, noise_variance)});
+  prior.fill({.scale = scale_of_greatest_evidence(grid, modes.to_map(), noise_variance)});
   update_degrees_of_freedom(grid, map, family, prior);
   return prior;
 }

@@ -8,6 +8,8 @@
 
 namespace alst {
 
+class CosineTransform;
+
 // Directions come in opposite pairs, so `direction ^ 1` reverses one. Up is towards later rows.
 inline constexpr int kDirections = 4;
 inline constexpr std::array<std::string_view, kDirections> kDirectionNames = {"left", "right",
@@ -37,10 +39,9 @@ struct PriorFamily {
 };
 
 // Where the iterations start, from a least-squares map and the noise that it holds. The scale is
-// that of greatest evidence under the Gaussian form of the prior. `modes` are the map's cosine
-// modes.
-NeighbourPrior starting_prior(const Grid& grid, const Map& map, const Map& modes,
-                              double noise_variance, const PriorFamily& family);
+// that of greatest evidence under the Gaussian form of the prior.
+NeighbourPrior starting_prior(const Grid& grid, const Map& map, double noise_variance,
+                              const PriorFamily& family, CosineTransform& transform);
 
 // One EM step for the scales. `weighted_squares` are each direction's sum of <nu> t^2.
 void update_scales(const Grid& grid, const ByDirection& weighted_squares, const PriorFamily& family,

@@ -11,7 +11,7 @@ namespace alst {
 namespace {
 
 constexpr int kLangevinBurnIn = 200;
-constexpr int kRandomWalkBurnIn = 800;
+constexpr int kRandomWalkBurnIn = 600;
 // ICM has converged when an iteration lowers the energy by less than this for each pixel.
 constexpr double kIcmTolerance = 1e-6;
 

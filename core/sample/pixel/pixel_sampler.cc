@@ -50,10 +50,8 @@ PixelProblem::PixelProblem(const Observation& observation, const SkyModel& sky_m
   Map map;
   for (int l = 0; l < model.source_count(); ++l) {
     likelihood->references[l].copy_to(map, 1);
-    Plane modes(grid.width, grid.height, map);
-    transform.forward(modes);
     const double noise_variance = least_squares.noise_variances[l] * least_squares.precisions[l];
-    starting_priors.push_back(starting_prior(grid, map, modes.to_map(), noise_variance, family));
+    starting_priors.push_back(starting_prior(grid, map, noise_variance, family, transform));
   }
 }
 
