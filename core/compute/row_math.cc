@@ -37,7 +37,8 @@ void multiply(float* out, const float* a, const float* b, int width) {
 
 void add_product(float* out, const float* a, const float* b, int width) {
   int x = 0;
-  for (; x + kFloatLanes <= width; x += kFloatLanes) put(hn::MulAdd(get(a + x), get(b + x), get(out + x)), out + x);
+  for (; x + kFloatLanes <= width; x += kFloatLanes)
+    put(hn::MulAdd(get(a + x), get(b + x), get(out + x)), out + x);
   if (x < width) put(get(out + x) + within(width - x, get(a + x) * get(b + x)), out + x);
 }
 
@@ -48,19 +49,23 @@ void blend_in(float* out, float keep, float factor, const float* a, int width) {
   }
 }
 
-float raise(float* row, float floor, int width) {
-  Floats least = splat(HUGE_VALF);
+Extremes raise(float* row, float floor, int width) {
+  Floats least = splat(HUGE_VALF), greatest = splat(0);
   for (int x = 0; x < width; x += kFloatLanes) {
     const Floats raised = hn::Max(get(row + x), splat(floor));
     put(raised, row + x);
-    least = hn::IfThenElse(hn::FirstN(FloatTag(), std::min(width - x, kFloatLanes)), hn::Min(least, raised), least);
+    greatest = hn::Max(greatest, within(width - x, raised));
+    least = hn::IfThenElse(hn::FirstN(FloatTag(), std::min(width - x, kFloatLanes)),
+                           hn::Min(least, raised), least);
   }
-  return hn::GetLane(hn::MinOfLanes(FloatTag(), least));
+  return {hn::GetLane(hn::MinOfLanes(FloatTag(), least)),
+          hn::GetLane(hn::MaxOfLanes(FloatTag(), greatest))};
 }
 
 double dot(const float* a, const float* b, int width) {
   Floats sum = splat(0);
-  for (int x = 0; x < width; x += kFloatLanes) sum = sum + within(width - x, get(a + x) * get(b + x));
+  for (int x = 0; x < width; x += kFloatLanes)
+    sum = sum + within(width - x, get(a + x) * get(b + x));
   return total(sum);
 }
 
@@ -109,20 +114,31 @@ void blend_row(float* out, float keep, float factor, const float* a, int width) 
   HWY_DYNAMIC_DISPATCH(blend_in)(out, keep, factor, a, width);
 }
 
-float raise_row(float* row, float floor, int width) { return HWY_DYNAMIC_DISPATCH(raise)(row, floor, width); }
+Extremes raise_row(float* row, float floor, int width) {
+  return HWY_DYNAMIC_DISPATCH(raise)(row, floor, width);
+}
 
-double dot_row(const float* a, const float* b, int width) { return HWY_DYNAMIC_DISPATCH(dot)(a, b, width); }
+double dot_row(const float* a, const float* b, int width) {
+  return HWY_DYNAMIC_DISPATCH(dot)(a, b, width);
+}
 
-void add_row(float* out, const float* a, const float* b, int width) { HWY_DYNAMIC_DISPATCH(add)(out, a, b, width); }
+void add_row(float* out, const float* a, const float* b, int width) {
+  HWY_DYNAMIC_DISPATCH(add)(out, a, b, width);
+}
 
-void shift_row(float* row, float amount, int width) { HWY_DYNAMIC_DISPATCH(shift)(row, amount, width); }
+void shift_row(float* row, float amount, int width) {
+  HWY_DYNAMIC_DISPATCH(shift)(row, amount, width);
+}
 
-double weigh_row(float* row, const float* weight, int width) { return HWY_DYNAMIC_DISPATCH(weigh)(row, weight, width); }
+double weigh_row(float* row, const float* weight, int width) {
+  return HWY_DYNAMIC_DISPATCH(weigh)(row, weight, width);
+}
 
 void blend(Planes& out, double keep, double factor, const Planes& a, ThreadTeam& team) {
   for_each_row(team, out[0].height(), [&](int y) {
     for (std::size_t i = 0; i < out.size(); ++i) {
-      blend_row(out[i].row(y), static_cast<float>(keep), static_cast<float>(factor), a[i].row(y), out[i].width());
+      blend_row(out[i].row(y), static_cast<float>(keep), static_cast<float>(factor), a[i].row(y),
+                out[i].width());
     }
   });
 }

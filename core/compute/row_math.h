@@ -27,8 +27,13 @@ void blend(Planes& out, double keep, double factor, const Planes& a, ThreadTeam&
 
 void shift_row(float* row, float amount, int width);
 
-// Raises each value to at least `floor`, and returns the least.
-float raise_row(float* row, float floor, int width);
+struct Extremes {
+  float least = 0;
+  float greatest = 0;
+};
+
+// Raises each value to at least `floor`, which is positive.
+Extremes raise_row(float* row, float floor, int width);
 
 double dot_row(const float* a, const float* b, int width);
 

@@ -26,7 +26,7 @@ double brightness(EmissionLaw::Kind kind, double ghz, std::span<const double> va
     case EmissionLaw::Kind::kDust:
       return std::pow(ghz, values[0] + 1) / std::expm1(kKelvinPerGhz * ghz / values[1]);
     case EmissionLaw::Kind::kFreeFree:
-      return gaunt_factor(ghz) / (ghz * ghz);
+      return gaunt_factor(ghz) * std::pow(ghz, values[0] - 2);
     case EmissionLaw::Kind::kSpinningDust: {
       // Flux density is close to log-normal in frequency.
       constexpr double kLogWidth = 0.6;
@@ -75,7 +75,11 @@ EmissionLaw emission_law(const std::string& component, const Options& options) {
             {held_if_given({"dust_index", "", 1.55, 0.2}, options.dust_index),
              held_if_given({"dust_temperature", "K", 19.6, 2}, options.dust_temperature_kelvin)}};
   }
-  if (component == "free_free") return {Kind::kFreeFree, component, "uK_RJ", kLowReferenceGhz};
+  if (component == "free_free") {
+    // The tilt lets it take in flat-spectrum radio sources, which a sky map cannot tell from it.
+    return {
+        Kind::kFreeFree, component, "uK_RJ", kLowReferenceGhz, {{"free_free_tilt", "", 0, 0.15}}};
+  }
   if (component == "spinning_dust") {
     return {Kind::kSpinningDust,
             component,

@@ -4,6 +4,7 @@
 #include <absl/strings/str_join.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <set>
 
@@ -18,6 +19,9 @@ using Noise = ModelShape::Noise;
 
 // An addition must raise the log evidence by this much: odds of about 3000 to 1.
 constexpr double kDecisive = 8;
+constexpr double kBarPerScatter = 200;
+constexpr std::array kDepartureWidths = {0.03, 0.1, 0.3};
+constexpr std::array kFurtherLaws = {"free_free", "spinning_dust"};
 constexpr int kMostChosenColumns = 6;
 
 int distinct_frequencies(const RingSpectra& spectra) {
@@ -103,22 +107,35 @@ class Selection {
 
   SpectralFit run(const ModelShape& simplest) {
     best_ = fit_shape(spectra_, simplest, {}, context_);
-    adopt_best_of(with_noise(Noise::kWhite, Noise::kColoured));
+    adopt_best_of(with_noise(Noise::kWhite, Noise::kColoured), kDecisive);
     if (options_.freedom == Freedom::kLawsOnly) return best_;
-    while (adopt_best_of(extensions())) {
+    if (adopt_best_of(physical_extensions(), kDecisive)) {
+      adopt_best_of(with_every_law(), 0);
+      extend();
+    } else if (adopt_best_of(free_extensions(), bar())) {
+      extend();
     }
     // Last, so that it does not hide what a physical component would explain.
-    if (adopt_best_of(with_noise(Noise::kGiven, Noise::kGivenPlusError))) {
-      while (adopt_best_of(extensions())) {
-      }
-    }
+    if (adopt_best_of(with_noise(Noise::kGiven, Noise::kGivenPlusError), kDecisive)) extend();
     return best_;
   }
 
  private:
-  bool adopt_best_of(const std::vector<Extension>& candidates) {
+  // Evidence assumes Gaussian, even skies. Where the best model still scatters more than those
+  // would, new freedom goes to fitting the scatter, and must clear a higher bar.
+  double bar() const {
+    return kDecisive + kBarPerScatter * std::clamp(best_.model.deviance - 1, 0.0, 1.0);
+  }
+
+  void extend() {
+    while (adopt_best_of(physical_extensions(), kDecisive) ||
+           adopt_best_of(free_extensions(), bar())) {
+    }
+  }
+
+  bool adopt_best_of(const std::vector<Extension>& candidates, double least_gain) {
     context_.report({.stage = Stage::kFitting, .estimates = best_.model.estimates()});
-    const double needed = best_.log_evidence + kDecisive;
+    const double needed = best_.log_evidence + least_gain;
     bool adopted = false;
     for (const Extension& candidate : candidates) {
       SpectralFit fit = fit_shape(spectra_, candidate.shape, candidate.start, context_);
@@ -129,6 +146,30 @@ class Selection {
     return adopted;
   }
 
+  bool has_room(const ModelShape& shape) const {
+    return !mixing_is_given_ && options_.components.empty() &&
+           std::ssize(shape.columns) <
+               std::min(kMostChosenColumns, distinct_frequencies(spectra_) - 1);
+  }
+
+  // From a fresh start. Added one at a time, components stay in roles that they took up when there
+  // were too few of them: synchrotron, for one, bends to fit flat-spectrum radio sources.
+  std::vector<Extension> with_every_law() const {
+    ModelShape shape{.noise = best_.shape.noise, .correlated = true};
+    for (const ModelShape::Column& column : best_.shape.columns) {
+      if (shape.columns.size() < 3) shape.columns.push_back(column);
+    }
+    if (!has_room(shape)) return {};
+    for (const char* name : kFurtherLaws) {
+      if (has_room(shape)) shape.columns.push_back({name, emission_law(name, options_)});
+    }
+    ModelShape held = shape;
+    for (ModelShape::Column& column : held.columns) {
+      for (EmissionLaw::Parameter& parameter : column.law->parameters) parameter.width = 0;
+    }
+    return {{shape, 1 ? fit_shape(spectra_, held, {}, context_).values : NamedValues{}}};
+  }
+
   std::vector<Extension> with_noise(Noise from, Noise to) const {
     Extension extension{best_.shape, best_.values};
     std::ranges::replace(extension.shape.noise, from, to);
@@ -136,32 +177,37 @@ class Selection {
     return {extension};
   }
 
-  std::vector<Extension> extensions() const {
+  bool has_column(const std::string& name) const {
+    return std::ranges::count(best_.shape.columns, name, &ModelShape::Column::name) > 0;
+  }
+
+  Extension& branch(std::vector<Extension>& candidates) const {
+    return candidates.emplace_back(Extension{best_.shape, best_.values});
+  }
+
+  std::vector<Extension> physical_extensions() const {
     const ModelShape& shape = best_.shape;
     std::vector<Extension> found;
-    const auto add = [&]() -> Extension& {
-      return found.emplace_back(Extension{shape, best_.values});
-    };
     if (!shape.correlated &&
         std::ranges::count_if(shape.columns, &ModelShape::Column::is_foreground) > 1) {
-      add().shape.correlated = true;
+      branch(found).shape.correlated = true;
     }
-    if (mixing_is_given_) return found;
-    if (shape.departure_width < 0.2)
-      add().shape.departure_width = shape.departure_width == 0 ? 0.03 : 3 * shape.departure_width;
-    const int room = std::min(kMostChosenColumns, distinct_frequencies(spectra_) - 1);
-    if (!options_.components.empty() || std::ssize(shape.columns) >= room) return found;
-    const auto lacks = [&](const std::string& name) {
-      return std::ranges::count(shape.columns, name, &ModelShape::Column::name) == 0;
-    };
-    for (const char* name : {"free_free", "spinning_dust"}) {
-      if (lacks(name)) add().shape.columns.push_back({name, emission_law(name, options_)});
+    for (const char* name : kFurtherLaws) {
+      if (has_room(shape) && !has_column(name))
+        branch(found).shape.columns.push_back({name, emission_law(name, options_)});
     }
-    {
-      int number = 1;
-      while (!lacks("extra_" + std::to_string(number))) ++number;
-      add_free_column("extra_" + std::to_string(number), add());
-    }
+    return found;
+  }
+
+  std::vector<Extension> free_extensions() const {
+    std::vector<Extension> found;
+    const auto wider = std::ranges::upper_bound(kDepartureWidths, best_.shape.departure_width);
+    if (!mixing_is_given_ && wider != kDepartureWidths.end())
+      branch(found).shape.departure_width = *wider;
+    if (!has_room(best_.shape)) return found;
+    int number = 1;
+    while (has_column("extra_" + std::to_string(number))) ++number;
+    add_free_column("extra_" + std::to_string(number), branch(found));
     return found;
   }
 

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/compute/radial_table.h"
+#include "core/compute/small_matrix.h"
 #include "core/compute/thread_team.h"
 #include "core/sample/als_t/als_t_sampler.h"
 #include "core/sample/als_t/degrees_of_freedom.h"
@@ -16,26 +17,50 @@ namespace alst {
 namespace {
 
 // Chains start from a Gaussian posterior, so burn-in has only the t prior to learn.
-constexpr int kBurnIn = 60;
+constexpr int kBurnIn = 140;
 
 bool is_even(const Channel& channel) {
   return channel.noise_rms_map.empty() &&
          std::ranges::none_of(channel.map, [](float value) { return std::isnan(value); });
 }
 
-std::vector<AlsTSampler::Source> sources_of(const SkyModel& model, const Options& options) {
+// The share of a source's modes that the data, and not the prior, decide.
+double measured_share(const ModeModel& model, int source, const Grid& grid) {
+  constexpr int kSteps = 32;
+  double sum = 0, total = 0;
+  for (int step = 0; step < kSteps; ++step) {
+    const double radius = std::pow((step + 0.5) / kSteps, 2), area = std::pow(step + 0.5, 3);
+    const Matrix factor = model.factor(1.13 * radius * grid.multipole(grid.width, 0),
+                                       std::vector(model.sources(), 1.0));
+    Matrix covariance = factor;
+    invert_factored(factor.values.data(), factor.rows, covariance.values.data());
+    sum += area * (1 - covariance(source, source));
+    total += area;
+  }
+  return sum / total;
+}
+
+std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& grid,
+                                            const Options& options) {
   if (options.degrees_of_freedom && !(*options.degrees_of_freedom >= kLeastDegreesOfFreedom)) {
     throw InputError("--degrees-of-freedom", "als-t needs at least 1",
                      "Raise it, or leave it out to have it estimated");
   }
   std::vector<AlsTSampler::Source> sources;
-  for (const SkyModel::Source& source : model.sources) {
+  for (int i = 0; i < model.sources(); ++i) {
+    const std::string& name = model.sky().sources[i].name;
     // The CMB is known to be the same everywhere, and close to Gaussian.
-    const bool is_cmb = source.name == "cmb";
-    sources.push_back({source.name,
-                       {.degrees_of_freedom = options.degrees_of_freedom.value_or(is_cmb ? 50 : 4),
-                        .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
-                        .varies_locally = !is_cmb}});
+    const bool is_cmb = name == "cmb";
+    const double smoothing =
+        std::clamp(.6 / std::pow(measured_share(model, i, grid), .33), 1.5, 8.0);
+    sources.push_back(
+        {name,
+         {.degrees_of_freedom = options.degrees_of_freedom.value_or(kMostDegreesOfFreedom),
+          .least_degrees_of_freedom = is_cmb ? 10 : 3,
+          .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
+          .smoothing_pixels = is_cmb ? 0 : smoothing,
+          .least_scale = 0.1 * (1 - measured_share(model, i, grid)),
+          .local_iterations = static_cast<int>(options.burn_in.value_or(kBurnIn) * .68)}});
   }
   return sources;
 }
@@ -103,7 +128,7 @@ PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
     if (!task.zero_levels_known) presentation.level_weight = observed_weight(observation, canvas);
   }
 
-  const std::vector<AlsTSampler::Source> sources = sources_of(task.model, options);
+  const std::vector<AlsTSampler::Source> sources = sources_of(model, canvas.grid, options);
   const double data_count = count_data(observation);
   const auto make_sampler = [&](int chain) {
     const RandomStream stream{.seed = options.seed, .chain = static_cast<std::uint32_t>(chain)};

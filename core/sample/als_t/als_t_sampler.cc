@@ -11,7 +11,9 @@ namespace {
 
 Plane laplacian_eigenvalues(int length) {
   Plane values(length, 1);
-  for (int i = 0; i < length; ++i) values(i, 0) = static_cast<float>(4 * std::pow(std::sin(std::numbers::pi * i / (2 * length)), 2));
+  for (int i = 0; i < length; ++i)
+    values(i, 0) =
+        static_cast<float>(4 * std::pow(std::sin(std::numbers::pi * i / (2 * length)), 2));
   return values;
 }
 
@@ -51,8 +53,9 @@ Plane pixel_variance_modes(const Plane& variances) {
 
 }  // namespace
 
-AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Source>& sources, Presentation& presentation,
-                         double data_count, const RandomStream& stream, ThreadTeam& team)
+AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Source>& sources,
+                         Presentation& presentation, double data_count, const RandomStream& stream,
+                         ThreadTeam& team)
     : modes_(std::move(modes)),
       presentation_(presentation),
       grid_(presentation.canvas.grid),
@@ -71,7 +74,9 @@ AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Sour
 
 void AlsTSampler::divide_work_by_root_laplacian() {
   for_each_row(team_, grid_.height, [&](int y) {
-    for (Plane& plane : work_) divide_by_root_laplacian(plane.row(y), laplacian_across_.row(0), laplacian_down_(y, 0), grid_.width);
+    for (Plane& plane : work_)
+      divide_by_root_laplacian(plane.row(y), laplacian_across_.row(0), laplacian_down_(y, 0),
+                               grid_.width);
   });
 }
 
@@ -110,7 +115,8 @@ StepReport AlsTSampler::step(int iteration, bool adapting) {
 void AlsTSampler::smooth_work() {
   if (presentation_.beam.empty()) return;
   for_each_row(team_, grid_.height, [&](int y) {
-    for (Plane& plane : work_) multiply_row(plane.row(y), plane.row(y), presentation_.beam.row(y), grid_.width);
+    for (Plane& plane : work_)
+      multiply_row(plane.row(y), plane.row(y), presentation_.beam.row(y), grid_.width);
   });
 }
 
@@ -122,12 +128,15 @@ void AlsTSampler::present_work(std::vector<Map>& maps) {
   for (std::size_t i = 0; i < work_.size(); ++i) {
     Plane& plane = work_[i];
     transform_.inverse(plane);
-    const auto level = static_cast<float>(sum_over_rows(team_, weight.height(), [&](int y) { return dot_row(plane.row(y), weight.row(y), grid_.width); }));
+    const auto level = static_cast<float>(sum_over_rows(team_, weight.height(), [&](int y) {
+      return dot_row(plane.row(y), weight.row(y), grid_.width);
+    }));
     maps[i].resize(canvas.patch.pixel_count());
     for_each_row(team_, canvas.patch.height, [&](int y) {
       float* row = plane.row(canvas.top + y);
       if (level != 0) shift_row(row, -level, grid_.width);
-      std::copy_n(row + canvas.left, canvas.patch.width, &maps[i][static_cast<std::size_t>(y) * canvas.patch.width]);
+      std::copy_n(row + canvas.left, canvas.patch.width,
+                  &maps[i][static_cast<std::size_t>(y) * canvas.patch.width]);
     });
   }
 }
@@ -148,7 +157,8 @@ std::vector<Map> AlsTSampler::variance_about_centre() {
   if (!modes_->mode_variances(work_)) return {};
   smooth_work();
   smooth_work();
-  team_.for_each(work_.size(), [&](std::size_t i, int) { work_[i] = pixel_variance_modes(work_[i]); });
+  team_.for_each(work_.size(),
+                 [&](std::size_t i, int) { work_[i] = pixel_variance_modes(work_[i]); });
   transform_.inverse(work_);
   std::vector<Map> maps;
   for (const Plane& plane : work_) maps.push_back(presentation_.canvas.cropped(plane));
@@ -161,14 +171,16 @@ Matrix AlsTSampler::band_powers(std::span<const double> edges) {
   smooth_work();
   Matrix powers(static_cast<int>(work_.size()), bands_->count());
   team_.for_each(work_.size(), [&](std::size_t i, int) {
-    std::ranges::copy(bands_->powers(work_[i].row(0), work_[i].stride()), powers.values.begin() + static_cast<int>(i) * powers.columns);
+    std::ranges::copy(bands_->powers(work_[i].row(0), work_[i].stride()),
+                      powers.values.begin() + static_cast<int>(i) * powers.columns);
   });
   return powers;
 }
 
 void AlsTSampler::persist(Archive& archive) {
   archive(*modes_, std::span(priors_));
-  if (stream_.chain == 0) archive(std::span(presentation_.mean_modes), presentation_.averaged_draws);
+  if (stream_.chain == 0)
+    archive(std::span(presentation_.mean_modes), presentation_.averaged_draws);
 }
 
 }  // namespace alst

@@ -13,13 +13,25 @@ namespace alst {
 namespace {
 
 // The share of the hidden Gamma's upper tail that is cut off, so that the weights have a bound.
-constexpr double kCutTail = 1e-5;
-// Smoothing again at each step widens this by itself where the data say little.
-constexpr double kScaleSmoothingPixels = 3;
+constexpr double kCutTail = 1e-4;
 // The quietest region sets the ceiling, and with it how slowly every other region mixes.
-constexpr double kLeastScaleShare = 0.25;
-constexpr int kIterationsPerScale = 2;
-constexpr int kIterationsPerShape = 6;
+constexpr double kLeastScaleShare = 0.2;
+// The fitted spectrum says that the scale averages 1. Where noise hides most modes, EM alone has
+// too little grip to keep it there.
+constexpr double kPullToSpectrum = 0.15;
+constexpr int kIterationsPerShape = 3;
+
+void blur(Plane& map, double sigma_pixels, double gain, CosineTransform& transform,
+          ThreadTeam& team) {
+  const Plane across = gaussian_gains(map.width(), sigma_pixels),
+              down = gaussian_gains(map.height(), sigma_pixels);
+  transform.forward(map);
+  for_each_row(team, map.height(), [&](int y) {
+    multiply_row(map.row(y), map.row(y), across.row(0), map.width());
+    blend_row(map.row(y), 0, static_cast<float>(gain) * down(y, 0), map.row(y), map.width());
+  });
+  transform.inverse(map);
+}
 
 double geometric_mean(const Plane& plane) {
   constexpr int kSkip = 4;
@@ -36,13 +48,14 @@ double geometric_mean(const Plane& plane) {
 EdgePrior::EdgePrior(int width, int height, const Settings& settings, ThreadTeam& team)
     : team_(team),
       settings_(settings),
-      parameters_{settings.degrees_of_freedom, settings.scale, settings.scale},
+      parameters_{settings.degrees_of_freedom},
       state_{{Plane(width, height), Plane(width, height)},
              {Plane(width, height), Plane(width, height)}} {
   for (Plane& slack : state_.slack) slack.fill(1);
-  if (settings.varies_locally) {
+  if (settings.smoothing_pixels > 0) {
     local_scale_ = Plane(width, height);
-    local_scale_.fill(static_cast<float>(settings.scale));
+    local_scale_.fill(1);
+    mean_scale_ = local_scale_;
   }
   cover_weights();
 }
@@ -57,26 +70,35 @@ EdgeLaw EdgePrior::law() const {
 }
 
 double EdgePrior::relaxation() const {
-  const double root = std::sqrt(parameters_.ceiling * parameters_.scale * 1);
-  return std::clamp((root - 1) / (root + 1), 0.0, 0.8);
+  constexpr double kWidestRange = 1500;
+  const double tail = std::max(1.0, 20 / parameters_.degrees_of_freedom);
+  const double range =
+      parameters_.ceiling * parameters_.greatest_scale * tail * (local_scale_.empty() ? 2 : 30);
+  const double root = std::sqrt(std::min(range, kWidestRange));
+  return (root - 1) / (root + 1);
 }
 
 void EdgePrior::adapt(const Plane& shaped, int iteration, CosineTransform& transform) {
-  const bool local = !local_scale_.empty();
-  if (iteration % kIterationsPerShape == 0) {
-    fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
-  } else if (local && iteration % kIterationsPerScale == 1 % kIterationsPerScale) {
+  if (!mean_scale_.empty()) {
     fit_local_scale(shaped, transform);
+    average_local_scale(iteration + 1);
+    bound_local_scale();
+  } else if (iteration % kIterationsPerShape == 0 &&
+             (local_scale_.empty() ? iteration % 15 == 0 : true)) {
+    fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
   }
   cover_weights();
 }
 
 void EdgePrior::fit_shape(const Plane& shaped, bool with_degrees_of_freedom) {
   const StepHistogram steps(shaped, local_scale_, parameters_.scale);
-  if (with_degrees_of_freedom) parameters_.degrees_of_freedom = steps.best_degrees_of_freedom();
+  if (with_degrees_of_freedom)
+    parameters_.degrees_of_freedom =
+        std::max(settings_.least_degrees_of_freedom, steps.best_degrees_of_freedom());
   const double change = steps.scale_for(parameters_.degrees_of_freedom);
   parameters_.scale *= change;
   parameters_.least_scale *= change;
+  parameters_.greatest_scale *= change;
   for_each_row(team_, local_scale_.height(), [&](int y) {
     blend_row(local_scale_.row(y), 0, static_cast<float>(change), local_scale_.row(y),
               shaped.width());
@@ -84,24 +106,34 @@ void EdgePrior::fit_shape(const Plane& shaped, bool with_degrees_of_freedom) {
 }
 
 void EdgePrior::fit_local_scale(const Plane& shaped, CosineTransform& transform) {
-  const int width = shaped.width(), height = shaped.height();
   const EdgeLaw old = law();
-  for_each_row(team_, height, [&](int y) { edge_loads(shaped, old, y, local_scale_); });
-  transform.forward(local_scale_);
-  const Plane across = gaussian_gains(width, kScaleSmoothingPixels),
-              down = gaussian_gains(height, kScaleSmoothingPixels);
-  for_each_row(team_, height, [&](int y) {
-    multiply_row(local_scale_.row(y), local_scale_.row(y), across.row(0), width);
-    blend_row(local_scale_.row(y), 0, down(y, 0), local_scale_.row(y), width);
-  });
-  transform.inverse(local_scale_);
+  const double mean =
+      sum_over_rows(team_, shaped.height(),
+                    [&](int y) { return edge_loads(shaped, old, y, local_scale_); }) /
+      (static_cast<double>(shaped.width()) * shaped.height());
+  blur(local_scale_, settings_.smoothing_pixels, std::pow(mean, -kPullToSpectrum), transform,
+       team_);
+}
 
+// Each step follows one random draw. Their mean, weighted to the later ones, has less noise.
+void EdgePrior::average_local_scale(int iteration) {
+  const float share = (float)6 / (static_cast<float>(iteration) + (float)6 - 1);
+  for_each_row(team_, local_scale_.height(), [&](int y) {
+    blend_row(mean_scale_.row(y), 1 - share, share, local_scale_.row(y), local_scale_.width());
+  });
+  if (iteration >= settings_.local_iterations) local_scale_ = std::exchange(mean_scale_, Plane());
+}
+
+void EdgePrior::bound_local_scale() {
+  const int width = local_scale_.width(), height = local_scale_.height();
   parameters_.scale = geometric_mean(local_scale_);
-  const auto floor = static_cast<float>(kLeastScaleShare * parameters_.scale);
-  std::vector<float> least(height);
+  const auto floor =
+      static_cast<float>(std::max(kLeastScaleShare * parameters_.scale, settings_.least_scale));
+  std::vector<Extremes> rows(height);
   for_each_row(team_, height,
-               [&](int y) { least[y] = raise_row(local_scale_.row(y), floor, width); });
-  parameters_.least_scale = *std::ranges::min_element(least);
+               [&](int y) { rows[y] = raise_row(local_scale_.row(y), floor, width); });
+  parameters_.least_scale = std::ranges::min(rows, {}, &Extremes::least).least;
+  parameters_.greatest_scale = std::ranges::max(rows, {}, &Extremes::greatest).greatest;
 }
 
 // A new ceiling means new factors for every mode, so it is set with room to spare.
@@ -134,7 +166,10 @@ PriorEstimate EdgePrior::estimate() const {
 }
 
 void EdgePrior::persist(Archive& archive) {
-  archive(parameters_, local_scale_, std::span(state_.force), std::span(state_.slack));
+  bool averaging = !mean_scale_.empty();
+  archive(averaging);
+  if (!averaging) mean_scale_ = Plane();
+  archive(parameters_, local_scale_, mean_scale_, std::span(state_.force), std::span(state_.slack));
 }
 
 }  // namespace alst

@@ -16,9 +16,12 @@ class EdgePrior {
  public:
   struct Settings {
     double degrees_of_freedom = 4;  // to start from
+    double least_degrees_of_freedom = 1;
     bool holds_degrees_of_freedom = false;
-    bool varies_locally = true;  // the scale
-    double scale = 1;
+    // The scale varies over the map, smoothed by this much at each step. Zero: it is uniform.
+    double smoothing_pixels = 0;
+    double least_scale = 0;
+    int local_iterations = 0;  // how long the local scale is fitted for, before the tails are
   };
 
   EdgePrior(int width, int height, const Settings& settings, ThreadTeam& team);
@@ -33,7 +36,7 @@ class EdgePrior {
 
   // mu: the stiffness that bounds every edge's. It moves only in adapt(), and seldom.
   double ceiling() const { return parameters_.ceiling; }
-  // The over-relaxation that suits how far the ceiling is above a typical edge.
+  // Adler's over-relaxation, which cuts the slowdown from a high ceiling to its square root.
   double relaxation() const;
 
   PriorEstimate estimate() const;
@@ -42,8 +45,9 @@ class EdgePrior {
  private:
   struct Parameters {
     double degrees_of_freedom = 0;
-    double scale = 1;        // typical, if it varies
+    double scale = 1;  // typical, if it varies
     double least_scale = 1;
+    double greatest_scale = 1;
     double gamma_limit = 0;
     double ceiling = 0;
   };
@@ -51,12 +55,15 @@ class EdgePrior {
   EdgeLaw law() const;
   void fit_shape(const Plane& shaped, bool with_degrees_of_freedom);
   void fit_local_scale(const Plane& shaped, CosineTransform& transform);
+  void average_local_scale(int iteration);
+  void bound_local_scale();
   void cover_weights();
 
   ThreadTeam& team_;
   Settings settings_;
   Parameters parameters_;
   Plane local_scale_;
+  Plane mean_scale_;  // its running mean, while it is fitted
   EdgeState state_;
 };
 

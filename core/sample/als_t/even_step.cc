@@ -32,11 +32,13 @@ void unpack_at(const Planes& packed, int x, int y, int size, double* matrix) {
 class EvenProblem::Step : public ModeStep {
  public:
   Step(const EvenProblem& problem, const RandomStream& stream)
-      : problem_(problem), offsets_(make_planes(problem.model_.sources(), problem.grid_.width, problem.grid_.height)) {
+      : problem_(problem),
+        offsets_(make_planes(problem.model_.sources(), problem.grid_.width, problem.grid_.height)) {
     // With unit ceilings and no forces, a step draws from the Gaussian posterior.
     const std::size_t sources = offsets_.size();
     Planes work = offsets_;
-    draw(work, {std::vector(sources, 1.0), std::vector(sources, 0.0)}, for_purpose(stream, kStartPurpose));
+    draw(work, {std::vector(sources, 1.0), std::vector(sources, 0.0)},
+         for_purpose(stream, kStartPurpose));
     for (Plane& plane : offsets_) {
       for (float& value : plane.storage()) value *= static_cast<float>(starting_spread(stream));
     }
@@ -53,9 +55,11 @@ class EvenProblem::Step : public ModeStep {
     });
   }
 
-  double advance(Planes& work, const Stiffness& stiffness, const RandomStream& stream, bool /*adapting*/) override {
+  double advance(Planes& work, const Stiffness& stiffness, const RandomStream& stream,
+                 bool /*adapting*/) override {
     const double change = draw(work, stiffness, for_purpose(stream, kModePurpose));
-    return (problem_.wiener_chi_square_ + change) / static_cast<double>(problem_.grid_.pixel_count() * problem_.model_.channels());
+    return (problem_.wiener_chi_square_ + change) /
+           static_cast<double>(problem_.grid_.pixel_count() * problem_.model_.channels());
   }
 
   bool mode_variances(Planes& planes) const override {
@@ -96,7 +100,8 @@ class EvenProblem::Step : public ModeStep {
       factor_ = problem_.factor_planes(ceilings_, std::move(factor_));
     }
     const std::vector<float> ceilings(ceilings_.begin(), ceilings_.end());
-    const std::vector<float> relaxations(stiffness.relaxations.begin(), stiffness.relaxations.end());
+    const std::vector<float> relaxations(stiffness.relaxations.begin(),
+                                         stiffness.relaxations.end());
     const EvenModes modes{problem_.wiener_, factor_, ceilings, relaxations, offsets_};
     return sum_over_rows(problem_.team_, problem_.grid_.height, [&](int y) {
       const double change = draw_even_modes(modes, stream, y, work);
@@ -111,7 +116,8 @@ class EvenProblem::Step : public ModeStep {
   Planes factor_;
 };
 
-EvenProblem::EvenProblem(const Planes& data, Grid grid, const ModeModel& model, bool keeps_zero_mode, ThreadTeam& team)
+EvenProblem::EvenProblem(const Planes& data, Grid grid, const ModeModel& model,
+                         bool keeps_zero_mode, ThreadTeam& team)
     : grid_(std::move(grid)), model_(model), keeps_zero_mode_(keeps_zero_mode), team_(team) {
   RadialTable(grid_, packed_size(model.sources()), [&](double multipole, double* out) {
     pack_lower(model.root(multipole).values.data(), model.sources(), out);
@@ -151,7 +157,8 @@ void EvenProblem::solve(const Planes& data) {
     for (int i = 0; i < sources; ++i) wiener_[i](x, y) = static_cast<float>(source[i]);
     return chi_square;
   };
-  const RadialTable table(grid_, columns, [&](double multipole, double* out) { tabulate(model_, multipole, out); });
+  const RadialTable table(grid_, columns,
+                          [&](double multipole, double* out) { tabulate(model_, multipole, out); });
   wiener_chi_square_ = sum_over_rows(team_, grid_.height, [&](int y) {
     std::vector<double> entry(columns);
     double chi_square = 0;

@@ -29,14 +29,17 @@ struct EdgeDraw {
 HWY_INLINE EdgeDraw try_edge(const GammaShape& shape, Words radius_words, Words angle_words) {
   const Normals normals = to_normals(radius_words, angle_words);
   // The test's uniform takes the 17 bits that the normals leave.
-  const Words spare = hn::Or(hn::ShiftLeft<23>(radius_words), hn::ShiftLeft<14>(hn::And(angle_words, splat_word(0x1FE))));
+  const Words spare = hn::Or(hn::ShiftLeft<23>(radius_words),
+                             hn::ShiftLeft<14>(hn::And(angle_words, splat_word(0x1FE))));
   const Floats uniform = to_uniform(hn::Or(spare, splat_word(1 << 14)));
-  const Floats root = hn::Max(hn::MulAdd(normals.first, splat(shape.spread), splat(1)), splat(1e-6F));
+  const Floats root =
+      hn::Max(hn::MulAdd(normals.first, splat(shape.spread), splat(1)), splat(1e-6F));
   const Floats cube = root * root * root;
   const Floats gamma = splat(shape.offset) * cube;
   const Floats bound = hn::MulAdd(splat(shape.offset), splat(1) - cube + log_of_positive(cube),
                                   splat(0.5F) * normals.first * normals.first);
-  return {gamma, normals.second, hn::And(log_of_positive(uniform) < bound, gamma < splat(shape.limit))};
+  return {gamma, normals.second,
+          hn::And(log_of_positive(uniform) < bound, gamma < splat(shape.limit))};
 }
 
 // Only the Gamma is drawn again: the normal beside it is independent of the test.
@@ -46,7 +49,8 @@ HWY_INLINE void retry(EdgeDraw& draw, const EdgeDraw& next) {
 }
 
 HWY_INLINE Floats threshold_at(const EdgeLaw& law, int x, int y) {
-  const Floats scale = law.local_scale->empty() ? splat(law.scale) : get(law.local_scale->row(y) + x);
+  const Floats scale =
+      law.local_scale->empty() ? splat(law.scale) : get(law.local_scale->row(y) + x);
   return splat(law.degrees_of_freedom) * scale;
 }
 
@@ -60,7 +64,8 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
     factor_rows[i] = modes.factor[i].empty() ? nullptr : modes.factor[i].row(y);
   }
   float freshness[kRoom];
-  for (int i = 0; i < sources; ++i) freshness[i] = std::sqrt(1 - modes.relaxations[i] * modes.relaxations[i]);
+  for (int i = 0; i < sources; ++i)
+    freshness[i] = std::sqrt(1 - modes.relaxations[i] * modes.relaxations[i]);
   Floats chi_square = splat(0);
   for (int x = 0; x < width; x += kFloatLanes) {
     const auto factor = [&](int i, int j) HWY_ATTR {
@@ -73,19 +78,23 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
       const RandomWords words = random_words(group, lane_indices(y * width + x));
       const Normals low = to_normals(words.first, words.second);
       const Normals high = i + 2 < sources ? to_normals(words.third, words.fourth) : low;
-      noise[i] = low.first, noise[i + 1] = low.second, noise[i + 2] = high.first, noise[i + 3] = high.second;
+      noise[i] = low.first, noise[i + 1] = low.second, noise[i + 2] = high.first,
+      noise[i + 3] = high.second;
     }
     // Forward through the factor, to where the conditional is a unit normal about `mean`.
     Floats change = splat(0);
 #pragma GCC unroll 4
     for (int i = 0; i < sources; ++i) {
       inverse[i] = splat(1) / factor(i, i);
-      Floats force = hn::MulAdd(splat(1 - modes.ceilings[i]), get(modes.wiener[i].row(y) + x), get(work[i].row(y) + x));
+      Floats force = hn::MulAdd(splat(1 - modes.ceilings[i]), get(modes.wiener[i].row(y) + x),
+                                get(work[i].row(y) + x));
       for (int j = 0; j < i; ++j) force = hn::NegMulAdd(factor(i, j), mean[j], force);
       mean[i] = force * inverse[i];
       Floats old = hn::Neg(mean[i]);
-      for (int j = i; j < sources; ++j) old = hn::MulAdd(factor(j, i), get(modes.offsets[j].row(y) + x), old);
-      drawn[i] = hn::MulAdd(splat(freshness[i]), noise[i], hn::NegMulAdd(splat(modes.relaxations[i]), old, mean[i]));
+      for (int j = i; j < sources; ++j)
+        old = hn::MulAdd(factor(j, i), get(modes.offsets[j].row(y) + x), old);
+      drawn[i] = hn::MulAdd(splat(freshness[i]), noise[i],
+                            hn::NegMulAdd(splat(modes.relaxations[i]), old, mean[i]));
       change = hn::MulAdd(drawn[i], drawn[i], change);
     }
 #pragma GCC unroll 4
@@ -97,7 +106,8 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
       mean[i] = mean[i] * inverse[i];
       drawn[i] = drawn[i] * inverse[i];
       const Floats wiener = get(modes.wiener[i].row(y) + x);
-      change = hn::NegMulAdd(drawn[i], hn::MulAdd(splat(modes.ceilings[i]), drawn[i], wiener + wiener), change);
+      change = hn::NegMulAdd(
+          drawn[i], hn::MulAdd(splat(modes.ceilings[i]), drawn[i], wiener + wiener), change);
       put(drawn[i], modes.offsets[i].row(y) + x);
       put(wiener + mean[i], work[i].row(y) + x);
     }
@@ -108,7 +118,8 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
 
 }  // namespace
 
-double draw_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y, EdgeState& state) {
+double draw_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
+                      EdgeState& state) {
   const int width = shaped.width();
   const bool has_below = y + 1 < shaped.height();
   const float* here = shaped.row(y);
@@ -122,11 +133,15 @@ double draw_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStrea
   for (int x = 0; x < width; x += kFloatLanes) {
     const Words indices = lane_indices(y * width + x);
     RandomWords words = random_words(stream, indices);
-    EdgeDraw draws[2] = {try_edge(shape, words.first, words.second), try_edge(shape, words.third, words.fourth)};
-    for (std::uint32_t attempt = 1; !hn::AllTrue(FloatTag(), hn::And(draws[0].accepted, draws[1].accepted)); ++attempt) {
+    EdgeDraw draws[2] = {try_edge(shape, words.first, words.second),
+                         try_edge(shape, words.third, words.fourth)};
+    for (std::uint32_t attempt = 1;
+         !hn::AllTrue(FloatTag(), hn::And(draws[0].accepted, draws[1].accepted)); ++attempt) {
       words = random_words(stream, indices, attempt);
-      if (!hn::AllTrue(FloatTag(), draws[0].accepted)) retry(draws[0], try_edge(shape, words.first, words.second));
-      if (!hn::AllTrue(FloatTag(), draws[1].accepted)) retry(draws[1], try_edge(shape, words.third, words.fourth));
+      if (!hn::AllTrue(FloatTag(), draws[0].accepted))
+        retry(draws[0], try_edge(shape, words.first, words.second));
+      if (!hn::AllTrue(FloatTag(), draws[1].accepted))
+        retry(draws[1], try_edge(shape, words.third, words.fourth));
     }
     const Floats threshold = threshold_at(law, x, y);
     Floats stretch = splat(1);
@@ -139,7 +154,8 @@ double draw_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStrea
       stretch = stretch * rate;
       const Floats room = splat(law.ceiling) - (draws[side].gamma + draws[side].gamma) / rate;
       const Floats old_noise = hn::NegMulAdd(get(slack), step, get(force) / get(slack));
-      const Floats noise = hn::NegMulAdd(splat(law.relaxation), old_noise, splat(freshness) * draws[side].normal);
+      const Floats noise =
+          hn::NegMulAdd(splat(law.relaxation), old_noise, splat(freshness) * draws[side].normal);
       const Floats root = hn::Sqrt(room);
       put(within(counts[side] - x, hn::MulAdd(room, step, root * noise)), force);
       put(root, slack);
@@ -161,15 +177,19 @@ void gather_forces_row(const EdgeState& state, int y, Plane& out) {
 double edge_loads_row(const Plane& shaped, const EdgeLaw& law, int y, Plane& out) {
   const int width = shaped.width();
   const float* here = shaped.row(y);
-  const float *above = shaped.row(std::max(y - 1, 0)), *below = shaped.row(std::min(y + 1, shaped.height() - 1));
+  const float *above = shaped.row(std::max(y - 1, 0)),
+              *below = shaped.row(std::min(y + 1, shaped.height() - 1));
   Floats sum = splat(0);
   for (int x = 0; x < width; x += kFloatLanes) {
     const Floats value = get(here + x), threshold = threshold_at(law, x, y);
-    const auto share = [&](Floats step) HWY_ATTR { return step * step / hn::MulAdd(step, step, threshold); };
-    const Floats left = hn::IfThenZeroElse(hn::FirstN(FloatTag(), x == 0 ? 1 : 0), value - get(here + x - 1));
+    const auto share = [&](Floats step)
+                           HWY_ATTR { return step * step / hn::MulAdd(step, step, threshold); };
+    const Floats left =
+        hn::IfThenZeroElse(hn::FirstN(FloatTag(), x == 0 ? 1 : 0), value - get(here + x - 1));
     const Floats shares = share(left) + share(within(width - 1 - x, get(here + x + 1) - value)) +
                           share(get(above + x) - value) + share(get(below + x) - value);
-    const Floats load = within(width - x, shares * threshold * splat((1 + 1 / law.degrees_of_freedom) / 2));
+    const Floats load =
+        within(width - x, shares * threshold * splat((1 + 1 / law.degrees_of_freedom) / 2));
     put(load, out.row(y) + x);
     sum = sum + load;
   }
@@ -184,7 +204,8 @@ void divide_row(float* row, const float* across, float down, int width) {
 }
 
 double draw_modes_row(const EvenModes& modes, RandomStream stream, int y, Planes& work) {
-  return work.size() == 3 ? draw_modes_of<3>(modes, stream, y, work) : draw_modes_of<0>(modes, stream, y, work);
+  return work.size() == 3 ? draw_modes_of<3>(modes, stream, y, work)
+                          : draw_modes_of<0>(modes, stream, y, work);
 }
 
 }  // namespace alst::HWY_NAMESPACE
@@ -199,11 +220,14 @@ HWY_EXPORT(edge_loads_row);
 HWY_EXPORT(divide_row);
 HWY_EXPORT(draw_modes_row);
 
-double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y, EdgeState& state) {
+double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
+                  EdgeState& state) {
   return HWY_DYNAMIC_DISPATCH(draw_edges_row)(shaped, law, stream, y, state);
 }
 
-void gather_forces(const EdgeState& state, int y, Plane& out) { HWY_DYNAMIC_DISPATCH(gather_forces_row)(state, y, out); }
+void gather_forces(const EdgeState& state, int y, Plane& out) {
+  HWY_DYNAMIC_DISPATCH(gather_forces_row)(state, y, out);
+}
 
 double edge_loads(const Plane& shaped, const EdgeLaw& law, int y, Plane& out) {
   return HWY_DYNAMIC_DISPATCH(edge_loads_row)(shaped, law, y, out);

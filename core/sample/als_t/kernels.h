@@ -24,7 +24,8 @@ struct EdgeLaw {
 };
 
 // Draws each edge's weight and force, given the shaped source u. Returns the prior's energy.
-double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y, EdgeState& state);
+double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
+                  EdgeState& state);
 
 // G'v: the edges' forces, summed at each pixel.
 void gather_forces(const EdgeState& state, int y, Plane& out);
@@ -45,7 +46,8 @@ struct EvenModes {
 };
 
 // Draws new offsets. `work` holds the modes' forces, and is left with their conditional means.
-// Returns the change in chi-square from the Wiener solution's. Uses a purpose for every four sources.
+// Returns the change in chi-square from the Wiener solution's. Uses a purpose for every four
+// sources.
 double draw_even_modes(const EvenModes& modes, RandomStream stream, int y, Planes& work);
 
 }  // namespace alst

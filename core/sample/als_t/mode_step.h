@@ -42,7 +42,8 @@ class ModeStep {
 
   // `work` holds the forces on x, and is left with the centre of s (see Sampler::centre).
   // Returns chi-square for each datum.
-  virtual double advance(Planes& work, const Stiffness& stiffness, const RandomStream& stream, bool adapting) = 0;
+  virtual double advance(Planes& work, const Stiffness& stiffness, const RandomStream& stream,
+                         bool adapting) = 0;
 
   // Each mode's variance about the centre, or false where the centre is the draw.
   virtual bool mode_variances(Planes& /*out*/) const { return false; }

@@ -93,7 +93,7 @@ class Preconditioner::Builder {
     Level level{sigma_pixels, gaussian(width, height, sigma_pixels),
                 make_planes(packed_size(size_), width, height),
                 std::make_unique<CosineTransform>(width, height, team_)};
-    const Square prior = mean_prior(level.gain);
+    const Square prior = bump_prior(level);
     Square deepest = prior;
     std::vector<double> gains;
     for (int k = 0; k < model_.channels(); ++k) {
@@ -154,7 +154,7 @@ class Preconditioner::Builder {
     const Square whole = missing;
     multiply(whole, *prior, size_, half);
     multiply(half, whole, size_, missing);
-    constexpr double kBoost = 1.5;
+    constexpr double kBoost = 3;
     for (int i = 0; i < size_ * size_; ++i) missing[i] *= kBoost;
     return missing;
   }
@@ -167,28 +167,41 @@ class Preconditioner::Builder {
     return gain;
   }
 
-  // The prior's precision for one bump.
-  Square mean_prior(const Plane& gain) const {
-    Square sum{};
-    double total = 0;
+  // The prior's precision for one bump: its mean over the bump's modes. A single pixel has them
+  // all, and must be sized for the stiffest.
+  Square bump_prior(const Level& level) const {
+    const Plane& gain = level.gain;
     const int skip_x = gain.width() / 24 + 1, skip_y = gain.height() / 24 + 1;
-    for (int y = skip_y / 2; y < gain.height(); y += skip_y) {
-      for (int x = skip_x / 2; x < gain.width(); x += skip_x) {
-        if (x + y == 0) continue;
-        const double weight = std::pow(gain(x, y), 2);
-        total += weight;
-        for (int i = 0; i < size_; ++i) {
-          std::array<double, kMaxSources> row{};
-          for (int j = 0; j <= i; ++j) {
-            const Plane& entry = inverse_root_[packed_index(i, j)];
-            row[j] = entry.empty() ? 0 : entry(x, y);
-          }
-          add_outer(row.data(), weight * ceilings_[i], size_, sum);
+    Square sum{};
+    for (int i = 0; i < size_; ++i) {
+      Square mean{}, stiffest{};
+      double total = 0;
+      for (int y = skip_y / 2; y < gain.height(); y += skip_y) {
+        for (int x = skip_x / 2; x < gain.width(); x += skip_x) {
+          if (x + y == 0) continue;
+          const Square here = prior_term(i, x, y);
+          if (here[i * size_ + i] > stiffest[i * size_ + i]) stiffest = here;
+          const double weight = std::pow(gain(x, y), 2);
+          for (int m = 0; m < size_ * size_; ++m) mean[m] += weight * here[m];
+          total += weight;
         }
       }
+      for (int m = 0; m < size_ * size_; ++m)
+        sum[m] += level.sigma_pixels > 0 ? mean[m] / total : stiffest[m];
     }
-    for (double& value : sum) value /= total;
     return sum;
+  }
+
+  // What one white source adds to the prior's precision at a mode.
+  Square prior_term(int source, int x, int y) const {
+    std::array<double, kMaxSources> row{};
+    for (int j = 0; j <= source; ++j) {
+      const Plane& entry = inverse_root_[packed_index(source, j)];
+      row[j] = entry.empty() ? 0 : entry(x, y);
+    }
+    Square term{};
+    add_outer(row.data(), ceilings_[source], size_, term);
+    return term;
   }
 
   // Bumps add up coherently, so they must be sized for the scale at which the channel sees most.
@@ -214,7 +227,7 @@ class Preconditioner::Builder {
     Planes weights = make_planes(model_.channels(), width, height);
     for (int k = 0; k < model_.channels(); ++k) {
       const double beam_pixels = model_.beam_fwhm_arcmin(k) / 2.355 / grid_.pixel_width_arcmin;
-      const Plane gain = gaussian(width, height, 1 * std::hypot(level.sigma_pixels, beam_pixels));
+      const Plane gain = gaussian(width, height, .7 * std::hypot(level.sigma_pixels, beam_pixels));
       for (int y = 0; y < height; ++y) {
         multiply_row(weights[k].row(y), weight_modes_[k].row(y), gain.row(y), width);
         blend_row(weights[k].row(y), 0, scale, weights[k].row(y), width);

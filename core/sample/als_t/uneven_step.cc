@@ -11,7 +11,7 @@ namespace {
 // The step's square times the greatest stiffness. It is stable below 4; Lanczos's estimate is low.
 constexpr double kStepBound = 3;
 // The share of momentum that an iteration keeps.
-constexpr float kPersistence = 0.6;
+constexpr float kPersistence = 0.8;
 // How far a ceiling may move during burn-in before the preconditioner is built again.
 constexpr double kMostDrift = 2.5;
 
@@ -49,9 +49,12 @@ class UnevenProblem::Step : public ModeStep {
     const auto step = static_cast<float>(std::sqrt(kStepBound / (stiffness_ * growth)));
 
     // The last step's closing half kick and this one's opening half are taken together.
-    blend(last_forces_, ceilings == last_ceilings_ ? 0.5 : 0, ceilings == last_ceilings_ ? 0.5 : 1,
-          work, team_);
-    const double chi_square = problem_.gradient(sources_, ceilings, &last_forces_,
+    const double old_share = last_ceilings_.empty() ? 0 : 0.5;
+    last_ceilings_.resize(ceilings.size());
+    for (std::size_t i = 0; i < ceilings.size(); ++i)
+      last_ceilings_[i] = std::lerp(ceilings[i], last_ceilings_[i], old_share);
+    blend(last_forces_, old_share, 1 - old_share, work, team_);
+    const double chi_square = problem_.gradient(sources_, last_ceilings_, &last_forces_,
                                                 PixelLikelihood::Data::kInclude, gradient_);
     std::swap(last_forces_, work);
     last_ceilings_ = ceilings;
