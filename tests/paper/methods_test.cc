@@ -2,6 +2,8 @@
 #include <gtest/gtest.h>
 #include <unistd.h>
 
+#include <numeric>
+
 #include "core/compute/thread_team.h"
 #include "core/fit/fd_cca.h"
 #include "core/sample/pixel/pixel_methods.h"
@@ -138,6 +140,17 @@ TEST_F(Methods, GapsAreFilledWithWiderErrorsWhateverTheZeroLevels) {
     }
     EXPECT_GT(gaps, 0);
     EXPECT_NEAR(covered(result, 0), 0.68, 0.05);
+  }
+}
+
+TEST_F(Methods, KnownZeroLevelsReachTheComponents) {
+  observe({.on_plane = true, .beams = true, .gaps = true, .fwhm_arcmin = 32.29});
+  const auto mean = [](const Map& map) { return std::reduce(map.begin(), map.end(), 0.0) / 4096; };
+  for (const Method method : {Method::kLeastSquares, Method::kAlsTPixel}) {
+    const Separation result =
+        separate_by_pixel(sky_.observation, sky_.model, {.method = method}, context_, true);
+    for (const int l : {1, 2})
+      EXPECT_NEAR(mean(result.components[l].mean) / mean(sky_.truth[l]), 1, 0.03);
   }
 }
 

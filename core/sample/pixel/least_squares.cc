@@ -61,7 +61,7 @@ class Unmixer {
   VectorXd sources;
 };
 
-// Some thousands of the pixels that every channel observes.
+// Some thousands of the pixels that every channel observes, or all pixels if there are none such.
 std::vector<std::size_t> survey(const PreparedData& data) {
   const std::size_t pixels = data.grid().pixel_count();
   std::vector<std::size_t> chosen;
@@ -71,6 +71,10 @@ std::vector<std::size_t> survey(const PreparedData& data) {
       if (data.is_complete(pixel)) chosen.push_back(pixel);
     }
     if (chosen.size() >= kSurveyedPixels / 16) break;
+  }
+  if (chosen.empty()) {
+    chosen.resize(pixels);
+    std::iota(chosen.begin(), chosen.end(), 0);
   }
   return chosen;
 }
@@ -101,7 +105,9 @@ VectorXd map_variances(const PreparedData& data, int source_count, Unmixer& typi
 }  // namespace
 
 LeastSquares::LeastSquares(const PreparedData& data, const Matrix& mixing, ThreadTeam& team)
-    : means(mixing.columns, Map(data.grid().pixel_count())), stddevs(means) {
+    : means(mixing.columns, Map(data.grid().pixel_count())),
+      stddevs(means),
+      is_undetermined(data.grid().pixel_count()) {
   const int source_count = mixing.columns;
   Unmixer typical(mixing);
   const VectorXd spread = map_variances(data, source_count, typical);
@@ -112,7 +118,7 @@ LeastSquares::LeastSquares(const PreparedData& data, const Matrix& mixing, Threa
   const VectorXd no_prior = VectorXd::Zero(source_count);
   const auto width = static_cast<std::size_t>(data.grid().width);
   std::vector<double> row_chi_squares(data.grid().height);
-  std::vector<std::size_t> row_undetermined(data.grid().height);
+
   team.for_each(data.grid().height, [&](std::size_t row, int) {
     Unmixer unmixer = typical;
     bool determined = true;
@@ -130,7 +136,7 @@ LeastSquares::LeastSquares(const PreparedData& data, const Matrix& mixing, Threa
             (unmixer.covariance.diagonal().array() < kUndeterminedVariance * spread.array()).all();
         if (!determined) unmixer.factor(spread.cwiseInverse());
       }
-      if (!determined) ++row_undetermined[row];
+      is_undetermined[pixel] = determined ? 0 : 1;
       sum += unmixer.solve(data, pixel);
       for (int l = 0; l < source_count; ++l) {
         means[l][pixel] = unmixer.sources[l];
@@ -140,7 +146,6 @@ LeastSquares::LeastSquares(const PreparedData& data, const Matrix& mixing, Threa
     row_chi_squares[row] = sum;
   });
   chi_square = std::accumulate(row_chi_squares.begin(), row_chi_squares.end(), 0.0);
-  undetermined_pixels = std::reduce(row_undetermined.begin(), row_undetermined.end());
 }
 
 }  // namespace alst

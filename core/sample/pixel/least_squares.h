@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstddef>
 #include <vector>
 
 #include "core/sample/pixel/prepared_data.h"
@@ -20,7 +19,7 @@ struct LeastSquares {
   std::vector<double> noise_variances;  // of each source, at the channels' mean weights
   std::vector<double> precisions;       // the same with the other sources known
   double chi_square = 0;                // summed over all data
-  std::size_t undetermined_pixels = 0;
+  std::vector<char> is_undetermined;    // for each pixel
 };
 
 }  // namespace alst

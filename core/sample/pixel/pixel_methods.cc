@@ -1,5 +1,6 @@
 #include "core/sample/pixel/pixel_methods.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -45,25 +46,33 @@ void describe(const PreparedData& data, const SkyModel& model, Separation& resul
     result.components[l].unit = model.sources[l].unit;
     result.components[l].reference_ghz = model.sources[l].reference_ghz;
   }
+  for (std::size_t l = 0; l < data.source_levels().size(); ++l) {
+    const auto restore_level = [&](Map& map) {
+      for (float& value : map) value += data.source_levels()[l];
+    };
+    restore_level(result.components[l].mean);
+    std::ranges::for_each(result.components[l].samples, restore_level);
+  }
   result.fwhm_arcmin = data.fwhm_arcmin();
   result.model_choices = data.choices();
   result.warnings.insert(result.warnings.end(), data.warnings().begin(), data.warnings().end());
 }
 
 Separation solve_least_squares(const Observation& observation, const SkyModel& model,
-                               const Options& options, const RunContext& context) {
+                               const Options& options, const RunContext& context,
+                               bool zero_levels_known) {
   if (options.update_mixing) {
     throw InputError("--update-mixing", "--method ls has no iterations in which to update it",
                      "Leave it out, or choose another method");
   }
-  const PreparedData data(observation, model, options, context.team);
+  const PreparedData data(observation, model, options, context.team, zero_levels_known);
   context.stop_if_asked();
   LeastSquares solution(data, model.mixing, context.team);
   Separation result =
       point_estimate(data.grid(), std::move(solution.means), solution, context.team);
   result.estimates = model.estimates();
-  if (solution.undetermined_pixels > 0) {
-    result.warnings.push_back("In " + std::to_string(solution.undetermined_pixels) +
+  if (const auto undetermined = std::ranges::count(solution.is_undetermined, 1); undetermined > 0) {
+    result.warnings.push_back("In " + std::to_string(undetermined) +
                               " pixels the observed channels do not fix the components. There each "
                               "map's own spread served as a prior, and STDDEV is large.");
   }
@@ -112,15 +121,16 @@ Separation iterate_conditional_modes(PixelProblem& problem, const RunContext& co
 }  // namespace
 
 Separation separate_by_pixel(const Observation& observation, const SkyModel& model,
-                             const Options& options, const RunContext& context) {
+                             const Options& options, const RunContext& context,
+                             bool zero_levels_known) {
   const Method method = options.method;
   if ((method == Method::kLeastSquares || method == Method::kIcm) && options.samples > 0) {
     throw InputError("--samples", "ls and icm give one estimate and no draws",
                      "Leave it out, or choose a sampler");
   }
   if (method == Method::kLeastSquares)
-    return solve_least_squares(observation, model, options, context);
-  PixelProblem problem(observation, model, options, context.team);
+    return solve_least_squares(observation, model, options, context, zero_levels_known);
+  PixelProblem problem(observation, model, options, context.team, zero_levels_known);
   const auto make_sampler = [&](int chain) {
     return std::make_unique<PixelSampler>(problem, chain);
   };

@@ -13,8 +13,10 @@ namespace alst {
 //
 // Fills in what run_chains does, and also the components' units, `fwhm_arcmin` and `model_choices`.
 // These methods know one beam, so the components are at the widest channel's resolution or at
-// `options.fwhm_arcmin`; a sharper request is refused with InputError.
+// `options.fwhm_arcmin`; a sharper request is refused with InputError. The components have no mean
+// unless `zero_levels_known`, as on a tile of the sphere.
 Separation separate_by_pixel(const Observation& observation, const SkyModel& model,
-                             const Options& options, const RunContext& context);
+                             const Options& options, const RunContext& context,
+                             bool zero_levels_known = false);
 
 }  // namespace alst

@@ -4,6 +4,7 @@
 #include <numbers>
 #include <utility>
 
+#include "core/compute/gaps.h"
 #include "core/compute/thread_team.h"
 #include "core/sample/archive.h"
 #include "core/sample/pixel/mixing_update.h"
@@ -34,11 +35,11 @@ Proposal proposal_of(Method method) {
 }  // namespace
 
 PixelProblem::PixelProblem(const Observation& observation, const SkyModel& sky_model,
-                           const Options& job_options, ThreadTeam& job_team)
+                           const Options& job_options, ThreadTeam& job_team, bool zero_levels_known)
     : model(sky_model),
       options(job_options),
       team(job_team),
-      data(observation, model, options, team),
+      data(observation, model, options, team, zero_levels_known),
       least_squares(data, model.mixing, team),
       proposal(proposal_of(options.method)),
       family{.is_mrf = options.method != Method::kAlsTPixel,
@@ -50,6 +51,12 @@ PixelProblem::PixelProblem(const Observation& observation, const SkyModel& sky_m
   Map map;
   for (int l = 0; l < model.source_count(); ++l) {
     likelihood->references[l].copy_to(map, 1);
+    // Sweeps carry news across a gap slowly, so it starts filled from its rim.
+    for (std::size_t pixel = 0; pixel < map.size(); ++pixel) {
+      if (least_squares.is_undetermined[pixel]) map[pixel] = NAN;
+    }
+    fill_gaps(map, grid.width, grid.height);
+    starts.emplace_back(grid.width, grid.height, map, 1);
     const double noise_variance = least_squares.noise_variances[l] * least_squares.precisions[l];
     starting_priors.push_back(starting_prior(grid, map, noise_variance, family, transform));
   }
@@ -61,7 +68,7 @@ PixelSampler::PixelSampler(const PixelProblem& problem, int chain)
       chain_(chain),
       mixing_(problem.model.mixing),
       likelihood_(problem.likelihood),
-      sources_(likelihood_->references),
+      sources_(problem.starts),
       priors_(problem.starting_priors),
       steps_(sources_.size(), kRandomWalkStep),
       maps_(sources_.size()) {

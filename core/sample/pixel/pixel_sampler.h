@@ -13,7 +13,7 @@ namespace alst {
 // What the chains of one job share. It refers to its arguments.
 struct PixelProblem {
   PixelProblem(const Observation& observation, const SkyModel& sky_model,
-               const Options& job_options, ThreadTeam& job_team);
+               const Options& job_options, ThreadTeam& job_team, bool zero_levels_known = false);
 
   const SkyModel& model;
   const Options& options;
@@ -24,6 +24,7 @@ struct PixelProblem {
   std::shared_ptr<const PixelLikelihood> likelihood;
   Proposal proposal;
   PriorFamily family;
+  std::vector<Chessboard> starts;
   std::vector<NeighbourPrior> starting_priors;
   SweepTotals (*sweeper)(const Sweep&) = sweep;
 };

@@ -5,6 +5,7 @@
 #include <sstream>
 
 #include "core/compute/cosine_transform.h"
+#include "core/compute/small_matrix.h"
 #include "support/error.h"
 
 namespace alst {
@@ -98,7 +99,8 @@ Map smoothed(const Map& map, const Plane& filter, CosineTransform& transform) {
   transform.inverse(planes);
   Map result(map.size(), std::numeric_limits<float>::quiet_NaN());
   each_pixel([&](std::size_t pixel, float sum, float share, float) {
-    if (!std::isnan(map[pixel]) && share > kLeastObservedShare) result[pixel] = sum / share;
+    if (!std::isnan(map[pixel]) && share > kLeastObservedShare)
+      result[pixel] = *first + sum / share;
   });
   return result;
 }
@@ -106,7 +108,7 @@ Map smoothed(const Map& map, const Plane& filter, CosineTransform& transform) {
 }  // namespace
 
 PreparedData::PreparedData(const Observation& observation, const SkyModel& model,
-                           const Options& options, ThreadTeam& team)
+                           const Options& options, ThreadTeam& team, bool zero_levels_known)
     : observation_(observation), channels_(observation.channels.size()) {
   for (int k = 0; k < channel_count(); ++k) {
     const Channel& channel = observation.channels[k];
@@ -115,7 +117,8 @@ PreparedData::PreparedData(const Observation& observation, const SkyModel& model
     is_even_ = is_even_ && channel.noise_rms_map.empty();
   }
   match_beams(options, team);
-  find_zero_levels();
+  find_zero_levels(zero_levels_known);
+  if (zero_levels_known) keep_only_sky_levels(model);
 }
 
 bool PreparedData::is_complete(std::size_t pixel) const {
@@ -149,7 +152,7 @@ void PreparedData::match_beams(const Options& options, ThreadTeam& team) {
 
 // Means over the same sky in every channel differ from the true zero levels only by the sources'
 // own, which no method can measure.
-void PreparedData::find_zero_levels() {
+void PreparedData::find_zero_levels(bool known) {
   const std::size_t pixels = grid().pixel_count();
   std::vector<char> complete(pixels, 1);
   for (int k = 0; k < channel_count(); ++k) {
@@ -167,10 +170,11 @@ void PreparedData::find_zero_levels() {
   }
   const auto common = static_cast<double>(std::ranges::count(complete, 1));
   if (common == 0) {
+    if (known) return;
     throw InputError("--method", "no pixel is observed in every channel to tie their zero levels",
                      "Use --method als-t, or leave out the channel that has least sky");
   }
-  if (common < std::min(kFewCommonPixels, 0.5 * static_cast<double>(pixels))) {
+  if (!known && common < std::min(kFewCommonPixels, 0.5 * static_cast<double>(pixels))) {
     warnings_.emplace_back(
         "Few pixels are observed in every channel, so the zero levels are poorly tied.");
   }
@@ -179,6 +183,28 @@ void PreparedData::find_zero_levels() {
     double sum = 0;
     for (std::size_t pixel = 0; pixel < pixels; ++pixel) sum += complete[pixel] ? values[pixel] : 0;
     channels_[k].zero_level = sum / common;
+  }
+}
+
+// The priors centre on zero, so the sources' means are taken out even where they are known.
+void PreparedData::keep_only_sky_levels(const SkyModel& model) {
+  const int count = model.source_count();
+  Matrix normal(count, count);
+  source_levels_.assign(count, 0);
+  for (int k = 0; k < channel_count(); ++k) {
+    for (int l = 0; l < count; ++l) {
+      const double weighted = model.mixing(k, l) / (model.noise_rms[k] * model.noise_rms[k]);
+      source_levels_[l] += weighted * channels_[k].zero_level;
+      for (int m = 0; m < count; ++m) normal(l, m) += weighted * model.mixing(k, m);
+    }
+  }
+  factor_cholesky(normal.values.data(), count);
+  solve_lower(normal.values.data(), count, source_levels_.data());
+  solve_upper(normal.values.data(), count, source_levels_.data());
+  for (int k = 0; k < channel_count(); ++k) {
+    channels_[k].zero_level = 0;
+    for (int l = 0; l < count; ++l)
+      channels_[k].zero_level += model.mixing(k, l) * source_levels_[l];
   }
 }
 

@@ -17,7 +17,7 @@ class ThreadTeam;
 class PreparedData {
  public:
   PreparedData(const Observation& observation, const SkyModel& model, const Options& options,
-               ThreadTeam& team);
+               ThreadTeam& team, bool zero_levels_known);
 
   const Grid& grid() const { return observation_.grid; }
   int channel_count() const { return static_cast<int>(channels_.size()); }
@@ -42,6 +42,9 @@ class PreparedData {
   bool is_complete(std::size_t pixel) const;
   double datum_count() const { return datum_count_; }
 
+  // What the sources lost with the channels' levels; empty where that is unknown.
+  const std::vector<double>& source_levels() const { return source_levels_; }
+
   double fwhm_arcmin() const { return fwhm_arcmin_; }
   const std::vector<std::string>& choices() const { return choices_; }
   const std::vector<std::string>& warnings() const { return warnings_; }
@@ -58,12 +61,14 @@ class PreparedData {
     return smoothed.empty() ? observation_.channels[channel].map : smoothed;
   }
   void match_beams(const Options& options, ThreadTeam& team);
-  void find_zero_levels();
+  void find_zero_levels(bool known);
+  void keep_only_sky_levels(const SkyModel& model);
 
   const Observation& observation_;
   std::vector<PreparedChannel> channels_;
   bool is_even_ = true;
   double datum_count_ = 0;
+  std::vector<double> source_levels_;
   double fwhm_arcmin_ = 0;
   std::vector<std::string> choices_;
   std::vector<std::string> warnings_;
