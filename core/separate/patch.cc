@@ -86,7 +86,10 @@ PatchPosterior sample_patch(Observation& observation, const Resolution& resoluti
                             const RunContext& context) {
   const bool is_default = options.method == Method::kAlsT;
   PatchPosterior posterior{.canvas = Canvas::without_margin(observation.grid)};
-  if (!is_default) posterior.separation = separate_by_pixel(observation, model, options, context);
+  if (!is_default) {
+    posterior.separation =
+        separate_by_pixel(observation, model, options, context, zero_levels_known);
+  }
 
   const BorrowedBeams relative(observation, is_default
                                                 ? resolution.channels
