@@ -4,6 +4,7 @@
 #include <set>
 
 #include "proto/messages.h"
+#include "support/display.h"
 #include "support/error.h"
 #include "support/text.h"
 #include "support/text_table.h"
@@ -16,8 +17,8 @@ std::vector<Flag> columns_of(ManifestRow& row) {
   std::vector<Flag> flags = job_flags(row.job);
   std::erase_if(flags, [](const Flag& flag) { return flag.repeats; });
   flags.push_back({"name", "NAME", "", [&row](const std::string& name) {
-                     if (!is_plain_name(name))
-                       throw BadValue{"a name with no slash or leading dot"};
+                     if (!is_plain_name(name) || printable(name) != name)
+                       throw BadValue{"a name with no slash, control character or leading dot"};
                      row.name = name;
                    }});
   return flags;

@@ -137,13 +137,18 @@ void apply_settings_text(const std::vector<Flag>& flags, const std::string& text
 }
 
 double to_number(const std::string& text) {
+  if (text.size() > 4 && text[text.size() - 4] == ',') {
+    throw BadValue{"a number with a decimal point, since this comma could mark thousands"};
+  }
   if (const auto number = parse_number(text)) return *number;
   throw BadValue{"a number"};
 }
 
 std::uint64_t to_count(const std::string& text, std::uint64_t least, std::uint64_t most) {
+  // Data frames write a column of whole numbers as "7.0" once one of its cells is empty.
+  const std::string digits = text.ends_with(".0") ? text.substr(0, text.size() - 2) : text;
   std::uint64_t count = 0;
-  if (absl::SimpleAtoi(text, &count) && count >= least && count <= most) return count;
+  if (absl::SimpleAtoi(digits, &count) && count >= least && count <= most) return count;
   throw BadValue{absl::StrCat("a whole number from ", least, " to ", most)};
 }
 

@@ -40,7 +40,7 @@ def test_it_bounds_what_is_in_flight_and_finds_its_jobs_again(serve, sky, tmp_pa
     client = server.client()
     blocker = server.hold(client, sky)
     (manifest := tmp_path / "jobs.csv").write_text(
-        "name,seed\n" + "".join(f"s{seed},{seed}\n" for seed in range(5)))
+        "name,seed\n" + "".join(f"s{seed},{seed}.0\n" for seed in range(5)))
     words = ("batch", manifest, *sky.flags, "--parallel", 2, "--out", tmp_path / "out", "--json")
     first = start(*words, "--server", server.address)
     wait_for(lambda: len(list(client.jobs())) >= 3, "two jobs")
@@ -67,6 +67,7 @@ def test_exit_codes(sky, tmp_path):
 
 @pytest.mark.parametrize("text, hint", [
     ("name,sed\na,1\n", "meant seed"), ("name\na\na\n", "line 3"), ("name\n../a\n", "no slash"),
+    ("name;fwhm\na;1,000\n", "thousands"), ("name\na\x1bb\n", "control character"),
     ("name,seed\na,x\n", "line 2, seed"), ("name,seed\na,1,2\n", "quotes"), ("seed\n1\n", "name")])
 def test_a_bad_manifest_runs_nothing(text, hint, tmp_path):
     (tmp_path / "jobs.csv").write_text(text)
