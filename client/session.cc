@@ -36,7 +36,7 @@ Session::Session(const ServerOptions& options) : connection_(start_if_needed(opt
 
 ServerOptions Session::start_if_needed(const ServerOptions& options) {
   if (!options.address.empty()) return options;
-  return {.address = private_server_.emplace().address(), .retry_seconds = 0};
+  return {.address = private_server_.emplace().address(), .retry_seconds = 2};
 }
 
 std::string Session::digest_of(const std::string& path) {

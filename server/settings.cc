@@ -47,8 +47,16 @@ void check_access(const Settings& settings) {
   if (!settings.tls_client_ca.empty() && settings.tls_key.empty()) {
     throw InputError("--tls-client-ca", "it needs TLS", "Give --tls-cert and --tls-key too");
   }
-  if (settings.allow_insecure) return;
+  const std::string& metrics = settings.metrics_listen;
+  if (!metrics.empty() && !is_local_address(metrics) && !settings.public_metrics) {
+    throw InputError("--metrics-listen " + metrics, "other machines could read the metrics",
+                     "Give 127.0.0.1:PORT, or else --public-metrics");
+  }
   for (const std::string& address : settings.listen) {
+    if (address.find(':') == std::string::npos) {
+      throw InputError("--listen " + address, "it is no address", "Give HOST:PORT or unix:PATH");
+    }
+    if (settings.allow_insecure) continue;
     if (is_local_address(address) || (!settings.tls_key.empty() && settings.has_users())) continue;
     throw InputError("--listen " + address, "other machines could connect without TLS or a login",
                      "Give --tls-cert and --tls-key with --tokens-file or --tls-client-ca, or "
@@ -80,8 +88,10 @@ std::vector<Flag> server_flags(Settings& settings) {
       {"--data-dir", "DIR", "Where jobs, inputs and results are kept", store(settings.data_dir)},
       {"--input-root", "DIR", "Lets jobs read files below this folder in place",
        store(settings.input_root)},
-      {"--metrics-listen", "HOST:PORT", "Serves Prometheus metrics at /metrics, to anyone",
+      {"--metrics-listen", "HOST:PORT", "Serves Prometheus metrics at /metrics",
        store(settings.metrics_listen)},
+      {"--public-metrics", "", "Allows them beyond loopback, where they have no TLS or login",
+       store(settings.public_metrics)},
 
       {"--tls-cert", "FILE", "The server's certificate chain, PEM",
        store(settings.tls_certificate)},

@@ -22,6 +22,7 @@ struct Settings {
   std::string tls_client_ca;
   std::string tokens_file;
   bool allow_insecure = false;
+  bool public_metrics = false;
 
   int cores = 0;
   int job_slots = 0;

@@ -42,6 +42,7 @@ spec:
             - {name: ALST_SERVER_TLS_KEY, value: /run/tls/tls.key}
             - {name: ALST_SERVER_TOKENS_FILE, value: /run/tokens/tokens}
             - {name: ALST_SERVER_METRICS_LISTEN, value: "0.0.0.0:9090"}
+            - {name: ALST_SERVER_PUBLIC_METRICS, value: "true"}
             - {name: ALST_SERVER_DISK_QUOTA, value: 160G}
             - {name: ALST_SERVER_RETENTION, value: 30d}
             - name: ALST_SERVER_CORES  # a CPU limit does not show in the affinity mask

@@ -56,7 +56,7 @@ Code code_of(const std::exception& error) {
 
 // A status travels in 8 KiB of headers, where a byte can take three.
 std::string message_of(const std::exception& error) {
-  const std::string text = means_full_disk(error) ? kFullDiskMessage : error.what();
+  std::string text = means_full_disk(error) ? kFullDiskMessage : error.what();
   std::size_t end = 2400;
   if (text.size() <= end) return text;
   while (end > 0 && (text[end] & 0xc0) == 0x80) --end;

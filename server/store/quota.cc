@@ -6,19 +6,28 @@
 
 namespace alst {
 
+std::string Quota::exceeded_by(const std::string& owner, std::uint64_t bytes) {
+  const std::uint64_t all = settings_.disk_quota_bytes;
+  if (all && store_.used_bytes() + reserved_ + bytes > all) {
+    return "the server's disk quota of " + show_bytes(all);
+  }
+  const std::uint64_t each = settings_.user_quota_bytes;
+  if (each && store_.used_bytes(owner) + reserved_by_owner_[owner] + bytes > each) {
+    return "your disk quota of " + show_bytes(each);
+  }
+  return "";
+}
+
 Quota::Reservation Quota::reserve(const std::string& owner, std::uint64_t bytes,
                                   const std::string& purpose) {
-  const auto check = [&](const std::string& whose, std::uint64_t used, std::uint64_t quota) {
-    if (used + bytes <= quota) return;
-    throw Refusal(Refusal::kNoRoom, whose + " disk quota of " + show_bytes(quota) +
-                                        " has no room for " + purpose + ". Delete old jobs.");
-  };
   const std::lock_guard lock(mutex_);
-  if (settings_.disk_quota_bytes) {
-    check("the server's", store_.used_bytes() + reserved_, settings_.disk_quota_bytes);
-  }
-  if (settings_.user_quota_bytes) {
-    check("your", store_.used_bytes(owner) + reserved_by_owner_[owner], settings_.user_quota_bytes);
+  if (!exceeded_by(owner, bytes).empty()) {
+    // Uploads that no job needs give way, but for those that a submit may be about to name.
+    store_.remove_files_unused_for(600);
+    if (const std::string quota = exceeded_by(owner, bytes); !quota.empty()) {
+      throw Refusal(Refusal::kNoRoom, quota + " has no room for " + purpose +
+                                          ". Delete old jobs; their inputs go after 10 minutes.");
+    }
   }
   reserved_ += bytes;
   reserved_by_owner_[owner] += bytes;

@@ -24,6 +24,9 @@ class Quota {
   Reservation reserve(const std::string& owner, std::uint64_t bytes, const std::string& purpose);
 
  private:
+  // Names the quota that has no room for `bytes`, if there is one.
+  std::string exceeded_by(const std::string& owner, std::uint64_t bytes);
+
   const Settings& settings_;
   Store& store_;
   std::mutex mutex_;

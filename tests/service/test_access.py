@@ -146,6 +146,9 @@ def test_listening_beyond_loopback_needs_tls_and_users(tokens, keys, tmp_path):
         for partial in ((), tokens, identity(keys, "server")):
             assert "--allow-insecure" in refused_start("--listen", address, *partial,
                                                        "--data-dir", tmp_path / "file/data")
+    for address in ("0.0.0.0:0", "0"):
+        assert "--public-metrics" in refused_start("--metrics-listen", address, "--listen",
+                                                   "127.0.0.1:0", "--data-dir", tmp_path / "file/d")
 
 
 @pytest.mark.parametrize("line", ["ann", "ann short", "ann secret-0123456789abc extra", "# none",

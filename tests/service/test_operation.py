@@ -1,9 +1,11 @@
 """Limits, housekeeping, metrics, health and configuration."""
+import contextlib
 import gzip
 import os
 import queue
 import re
 import signal
+import sqlite3
 import subprocess
 
 import grpc
@@ -82,6 +84,20 @@ def test_a_quota_refuses_until_there_is_room(serve, server, sky, tmp_path, quota
         client.submit([tmp_path / "large"])
     kept.delete()
     assert client.submit(sky.channels, QUICK).result().files
+
+
+def test_stale_uploads_give_way_under_a_quota(serve, sky, tmp_path):
+    server = serve("--disk-quota", sum(file.stat().st_size for file in sky.files))
+    client, other = server.client(), Sky(tmp_path / "other", seed=1)
+    client.describe(sky.channels)
+    with pytest.raises(alst.NoRoom):
+        client.describe(other.channels)
+    server.stop()
+    with contextlib.closing(sqlite3.connect(server.data / "alst.db")) as store, store:
+        store.execute("UPDATE files SET used = used - 11 * 60 * 1000")
+    server.start()
+    digests = sorted(channel.file.sha256 for channel in client.describe(other.channels).channels)
+    assert server.files("inputs") == digests
 
 
 def test_old_jobs_and_unused_uploads_are_collected(serve, sky, tmp_path):
