@@ -56,7 +56,7 @@ std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& 
     sources.push_back(
         {name,
          {.degrees_of_freedom = options.degrees_of_freedom.value_or(kMostDegreesOfFreedom),
-          .least_degrees_of_freedom = is_cmb ? 10 : 3,
+          .least_degrees_of_freedom = is_cmb ? 10.0 : 3.0,
           .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
           .smoothing_pixels = is_cmb ? 0 : smoothing,
           .least_scale = 0.1 * (1 - measured_share(model, i, grid)),
