@@ -1,6 +1,7 @@
 #include "client/connection.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/synchronization/mutex.h>
 #include <fcntl.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
@@ -58,6 +59,8 @@ std::shared_ptr<grpc::Channel> open_channel(const ServerOptions& options) {
   if (options.tls_certificate.empty() != options.tls_key.empty()) {
     throw InputError("--tls-cert and --tls-key", "only one is given", "Give both");
   }
+  // Debian's Abseil is built to trace the order of every lock, which slows each call.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // Statuses say what gRPC's log would.
   if (!std::getenv("GRPC_VERBOSITY")) gpr_set_log_function([](gpr_log_func_args*) {});
   grpc::ChannelArguments arguments;

@@ -1,5 +1,6 @@
 #include "server/api/listener.h"
 
+#include <absl/synchronization/mutex.h>
 #include <grpc/support/log.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/impl/service_type.h>
@@ -40,6 +41,8 @@ void log_for_grpc(gpr_log_func_args* entry) {
 
 Listener::Listener(Backend& backend)
     : handlers_(make_handlers(backend)), addresses_(backend.settings.listen) {
+  // Debian's Abseil is built to trace the order of every lock, which slows each call.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   gpr_set_log_function(log_for_grpc);
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
