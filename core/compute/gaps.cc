@@ -76,6 +76,17 @@ void fill_gaps(Map& map, int width, int height) {
   relax(map, width, height, gaps);
 }
 
+void remove_mean(Map& map) {
+  double sum = 0, count = 0;
+  for (const float value : map) {
+    if (std::isnan(value)) continue;
+    sum += value;
+    ++count;
+  }
+  const double mean = count > 0 ? sum / count : 0;
+  for (float& value : map) value = static_cast<float>(value - mean);
+}
+
 Map distance_from_gaps(const Map& map, int width, int height) {
   Map distance(map.size());
   std::ranges::transform(map, distance.begin(), [](float value) {

@@ -19,7 +19,7 @@ using Noise = ModelShape::Noise;
 
 // An addition must raise the log evidence by this much: odds of about 3000 to 1.
 constexpr double kDecisive = 8;
-constexpr double kBarPerScatter = 200;
+constexpr double kBarPerScatter = 600;
 constexpr std::array kDepartureWidths = {0.03, 0.1, 0.3};
 constexpr std::array kFurtherLaws = {"free_free", "spinning_dust"};
 constexpr int kMostChosenColumns = 6;
@@ -90,6 +90,31 @@ std::vector<ModelShape::Column> law_columns(const RingSpectra& spectra, const Op
   return columns;
 }
 
+// The log likelihood that the sources from `first` on earn by what the earlier columns cannot
+// mimic. A copy of a column also raises the evidence, by making the spectra more flexible, but
+// earns none.
+double distinctness(const RingSpectra& spectra, const SkyModel& model, int first) {
+  const int sources = model.source_count();
+  double sum = 0;
+  for (const RingSpectra::Ring& ring : spectra.rings) {
+    Matrix information(sources, sources), root = model.source_power_at(ring.multipole);
+    for (int k = 0; k < model.mixing.rows; ++k) {
+      if (ring.noise_gain[k] == 0) continue;
+      const double weight = ring.beam[k] * ring.beam[k] / model.noise_power_at(k, ring.multipole);
+      for (int i = 0; i < sources * sources; ++i)
+        information.values[i] +=
+            weight * model.mixing(k, i / sources) * model.mixing(k, i % sources);
+    }
+    factor_cholesky(information.values.data(), sources);
+    factor_cholesky(root.values.data(), sources);
+    for (int i = first; i < sources; ++i) {
+      const double signal = std::pow(information(i, i) * root(i, i), 2);
+      sum += ring.modes / 2 * (signal - std::log1p(signal));
+    }
+  }
+  return sum;
+}
+
 // A candidate for the next model.
 struct Extension {
   ModelShape shape;
@@ -107,10 +132,13 @@ class Selection {
 
   SpectralFit run(const ModelShape& simplest) {
     best_ = fit_shape(spectra_, simplest, {}, context_);
-    adopt_best_of(with_noise(Noise::kWhite, Noise::kColoured), kDecisive);
+    std::vector<Extension> coloured = with_noise(Noise::kWhite, Noise::kColoured);
+    // If the noise is far from white, the first fit has bent everything else to make up for it.
+    if (!coloured.empty() && best_.model.deviance > 3) coloured[0].start.clear();
+    adopt_best_of(coloured, kDecisive);
     if (options_.freedom == Freedom::kLawsOnly) return best_;
     if (adopt_best_of(physical_extensions(), kDecisive)) {
-      adopt_best_of(with_every_law(), 0);
+      if (has_scatter() || best_.shape.columns.size() > 3) adopt_best_of(with_every_law(), 0);
       extend();
     } else if (adopt_best_of(free_extensions(), bar())) {
       extend();
@@ -127,6 +155,8 @@ class Selection {
     return kDecisive + kBarPerScatter * std::clamp(best_.model.deviance - 1, 0.0, 1.0);
   }
 
+  bool has_scatter() const { return best_.model.deviance > 1.2; }
+
   void extend() {
     while (adopt_best_of(physical_extensions(), kDecisive) ||
            adopt_best_of(free_extensions(), bar())) {
@@ -136,10 +166,14 @@ class Selection {
   bool adopt_best_of(const std::vector<Extension>& candidates, double least_gain) {
     context_.report({.stage = Stage::kFitting, .estimates = best_.model.estimates()});
     const double needed = best_.log_evidence + least_gain;
+    const int known = best_.model.source_count();
     bool adopted = false;
     for (const Extension& candidate : candidates) {
       SpectralFit fit = fit_shape(spectra_, candidate.shape, candidate.start, context_);
-      if (!(fit.log_evidence > std::max(needed, best_.log_evidence))) continue;
+      if (!(fit.log_evidence > (adopted ? best_.log_evidence : needed))) continue;
+      if (fit.model.source_count() > known &&
+          distinctness(spectra_, fit.model, known) < kDecisive / 2)
+        continue;
       best_ = std::move(fit);
       adopted = true;
     }
@@ -163,11 +197,13 @@ class Selection {
     for (const char* name : kFurtherLaws) {
       if (has_room(shape)) shape.columns.push_back({name, emission_law(name, options_)});
     }
+    NamedValues start = best_.values;
+    std::erase_if(start, [](const auto& block) { return !block.first.starts_with("law/dust"); });
     ModelShape held = shape;
-    for (ModelShape::Column& column : held.columns) {
-      for (EmissionLaw::Parameter& parameter : column.law->parameters) parameter.width = 0;
-    }
-    return {{shape, 1 ? fit_shape(spectra_, held, {}, context_).values : NamedValues{}}};
+    held.anchors["law/synchrotron/0"] = {
+        emission_law("synchrotron", options_).parameters[0].centre};
+    held.anchor_slack = 0;
+    return {{shape, fit_shape(spectra_, held, start, context_).values}};
   }
 
   std::vector<Extension> with_noise(Noise from, Noise to) const {

@@ -8,53 +8,31 @@
 #include "core/compute/gaps.h"
 #include "core/compute/thread_team.h"
 #include "core/model/noise_level.h"
+#include "support/error.h"
 
 namespace alst {
 namespace {
 
 constexpr int kBeamSteps = 4096;
 
-bool has_beams(const std::vector<Channel>& channels) {
-  return std::ranges::any_of(channels, [](const Channel& c) { return c.beam != Beam{}; });
-}
-
-bool has_gaps(const Channel& channel) {
-  return std::ranges::any_of(channel.map, [](float value) { return std::isnan(value); });
-}
-
-float ramp(double position) {
-  return static_cast<float>(std::pow(std::sin(std::numbers::pi / 2 * std::min(1.0, position)), 2));
-}
-
-// NaN where any channel is unobserved, and zero elsewhere.
-Map common_gaps(const Observation& observation) {
-  Map gaps(observation.grid.pixel_count());
-  for (const Channel& channel : observation.channels) {
-    for (std::size_t i = 0; i < gaps.size(); ++i) {
-      if (std::isnan(channel.map[i])) gaps[i] = NAN;
-    }
-  }
-  return gaps;
-}
-
-// One window for all channels keeps the mixing linear. It must be smooth on the scale of the beams,
-// with which it does not commute.
-Map make_window(const Observation& observation, const Map& gaps) {
+Map make_window(const Observation& observation, const Map& gaps, Rim kind) {
   const Grid& grid = observation.grid;
   double beam_pixels = 0;
   for (const Channel& channel : observation.channels) {
     beam_pixels = std::max(beam_pixels, channel.beam.fwhm_arcmin / grid.pixel_width_arcmin);
   }
-  const double rim = std::min(4 * beam_pixels, std::min(grid.width, grid.height) / 4.0);
+  const double rim = kind == Rim::kMirrored
+                         ? 0
+                         : std::min(4 * beam_pixels, std::min(grid.width, grid.height) / 4.0);
   Map window = distance_from_gaps(gaps, grid.width, grid.height);
   const double deepest = *std::ranges::max_element(window);
   const double fade = std::max(1.0, std::min({2 + 2 * beam_pixels, deepest / 2}));
   for (int y = 0; y < grid.height; ++y) {
     for (int x = 0; x < grid.width; ++x) {
       float& value = window[y * grid.width + x];
-      value = value < fade ? ramp(value / fade) : 1;
+      value = value < fade ? window_ramp(value / fade) : 1;
       for (const int inset : {std::min(x, grid.width - 1 - x), std::min(y, grid.height - 1 - y)}) {
-        if (inset < rim) value *= ramp((inset + 0.5) / rim);
+        if (inset < rim) value *= window_ramp((inset + 0.5) / rim);
       }
     }
   }
@@ -62,6 +40,7 @@ Map make_window(const Observation& observation, const Map& gaps) {
 }
 
 double mean_power(const Map& window, int exponent) {
+  if (window.empty()) return 1;
   double sum = 0;
   for (const float value : window)
     sum += exponent == 2 ? value * value : value * value * value * value;
@@ -90,6 +69,39 @@ RingAccumulator sum_rings(Planes& maps, const Grid& grid, const std::vector<Chan
 
 }  // namespace
 
+float window_ramp(double position) {
+  return static_cast<float>(std::pow(std::sin(std::numbers::pi / 2 * std::min(1.0, position)), 2));
+}
+
+Map common_gaps(const Observation& observation) {
+  Map gaps(observation.grid.pixel_count());
+  for (const Channel& channel : observation.channels) {
+    for (std::size_t i = 0; i < gaps.size(); ++i) {
+      if (std::isnan(channel.map[i])) gaps[i] = NAN;
+    }
+  }
+  return gaps;
+}
+
+// One window for all channels keeps the mixing linear. It must be smooth on the scale of the beams,
+// with which it does not commute.
+bool has_beams(const std::vector<Channel>& channels) {
+  return std::ranges::any_of(channels, [](const Channel& c) { return c.beam != Beam{}; });
+}
+
+double RingSpectra::modes() const {
+  double sum = 0;
+  for (const Ring& ring : rings) sum += ring.modes;
+  return sum;
+}
+
+void require_enough_sky(const RingSpectra& spectra) {
+  constexpr int kLeastModes = 12;
+  if (spectra.modes() >= kLeastModes) return;
+  throw InputError("channels", "too few pixels are observed in every channel to fit the spectra",
+                   "Give larger maps, mask less, or leave out a channel that covers other sky");
+}
+
 RingAccumulator::RingAccumulator(const std::vector<Channel>& channels, double max_multipole,
                                  double mode_count)
     : channels_(channels),
@@ -110,14 +122,14 @@ RingAccumulator::RingAccumulator(const std::vector<Channel>& channels, double ma
   }
 }
 
-void RingAccumulator::add(double multipole, const double* amplitudes, double weight) {
+void RingAccumulator::add(double multipole, const double* amplitudes) {
   const std::size_t count = channels_.size();
   const double position = std::min(1.0, multipole / max_multipole_);
   const auto index =
       static_cast<std::size_t>(std::sqrt(position) * static_cast<double>(rings_.size()));
   Sums& ring = rings_[std::min(index, rings_.size() - 1)];
-  ring.modes += weight;
-  ring.log_multipole += weight * std::log(static_cast<float>(multipole));
+  ++ring.modes;
+  ring.log_multipole += std::log(static_cast<float>(multipole));
   if (has_beams_) {
     // Each mode is brought to the beam of the ring's middle, or bright sky would not cancel.
     const int step = static_cast<int>(position * kBeamSteps);
@@ -127,14 +139,13 @@ void RingAccumulator::add(double multipole, const double* amplitudes, double wei
       const double beam = low[k] + share * (low[k + count] - low[k]);
       const double gain = beam > 1e-8 ? std::clamp(ring.beams[k] / beam, 0.5, 2.0) : 1;
       scaled_[k] = gain * amplitudes[k];
-      ring.gains[k] += weight * (gain * gain - 1);
+      ring.gains[k] += gain * gain - 1;
     }
     amplitudes = scaled_.data();
   }
   double* product = ring.products.data();
   for (std::size_t k = 0; k < count; ++k) {
-    const double weighted = weight * amplitudes[k];
-    for (std::size_t j = 0; j <= k; ++j) *product++ += weighted * amplitudes[j];
+    for (std::size_t j = 0; j <= k; ++j) *product++ += amplitudes[k] * amplitudes[j];
   }
 }
 
@@ -149,11 +160,15 @@ void RingAccumulator::merge(const RingAccumulator& other) {
   }
 }
 
-RingSpectra RingAccumulator::finish(double window_power, double mode_share) const {
+RingSpectra RingAccumulator::finish(const Map& window) const {
+  const double window_power = mean_power(window, 2);
+  if (window_power == 0) return {};
+  const double mode_share = window_power * window_power / mean_power(window, 4);
   const int count = static_cast<int>(channels_.size());
   RingSpectra spectra{.max_multipole = max_multipole_};
   for (const Channel& c : channels_) {
-    spectra.channels.push_back({c.name, c.band, std::nullopt, c.noise_is_nominal, c.max_multipole});
+    spectra.channels.push_back(
+        {c.name, c.band, mean_noise_variance(c, window), c.noise_is_nominal, c.max_multipole});
   }
   for (std::size_t index = 0; index < rings_.size(); ++index) {
     const Sums& sums = rings_[index];
@@ -178,45 +193,32 @@ RingSpectra RingAccumulator::finish(double window_power, double mode_share) cons
 
 RingSpectra ring_spectra_of_complete_maps(Planes maps, const Grid& grid,
                                           const std::vector<Channel>& channels, ThreadTeam& team) {
-  RingSpectra spectra = sum_rings(maps, grid, channels, team).finish(1, 1);
-  for (std::size_t k = 0; k < channels.size(); ++k) {
-    spectra.channels[k].noise_variance = mean_noise_variance(channels[k]);
-  }
-  return spectra;
+  return sum_rings(maps, grid, channels, team).finish();
 }
 
-RingSpectra measure_ring_spectra(const Observation& observation, ThreadTeam& team) {
+RingSpectra measure_ring_spectra(const Observation& observation, Rim rim, ThreadTeam& team) {
   const Grid& grid = observation.grid;
   const std::vector<Channel>& channels = observation.channels;
-  const bool complete = !has_beams(channels) && std::ranges::none_of(channels, has_gaps);
+  const bool complete = (rim == Rim::kMirrored || !has_beams(channels)) &&
+                        std::ranges::none_of(channels, &Channel::has_gaps);
   const Map gaps = complete ? Map() : common_gaps(observation);
   Planes maps(channels.size());
   team.for_each(channels.size(), [&](std::size_t k, int) {
     Map map = channels[k].map;
     for (std::size_t i = 0; i < gaps.size(); ++i) map[i] += gaps[i];
     fill_gaps(map, grid.width, grid.height);
-    // A large zero level would cost the transform its precision.
-    const double mean =
-        std::accumulate(map.begin(), map.end(), 0.0) / static_cast<double>(map.size());
-    for (float& value : map) value = static_cast<float>(value - mean);
+    remove_mean(map);
     maps[k] = Plane(grid.width, grid.height, map);
   });
   if (complete) return ring_spectra_of_complete_maps(std::move(maps), grid, channels, team);
 
-  const Map window = make_window(observation, gaps);
+  const Map window = make_window(observation, gaps, rim);
   for (Plane& map : maps) {
     for (int y = 0; y < grid.height; ++y) {
       for (int x = 0; x < grid.width; ++x) map(x, y) *= window[y * grid.width + x];
     }
   }
-  const double power = mean_power(window, 2);
-  if (power == 0) return {};
-  RingSpectra spectra =
-      sum_rings(maps, grid, channels, team).finish(power, power * power / mean_power(window, 4));
-  for (std::size_t k = 0; k < channels.size(); ++k) {
-    spectra.channels[k].noise_variance = mean_noise_variance(channels[k], window);
-  }
-  return spectra;
+  return sum_rings(maps, grid, channels, team).finish(window);
 }
 
 }  // namespace alst

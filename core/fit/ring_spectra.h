@@ -33,20 +33,32 @@ struct RingSpectra {
   std::vector<Ring> rings;
   std::vector<Source> channels;
   double max_multipole = 0;
+
+  double modes() const;
 };
+
+// Throws InputError if there are too few modes to fit.
+void require_enough_sky(const RingSpectra& spectra);
+
+bool has_beams(const std::vector<Channel>& channels);
+
+// NaN where any channel is unobserved, and zero elsewhere.
+Map common_gaps(const Observation& observation);
+
+// Rises smoothly from 0 to 1 as `position` does.
+float window_ramp(double position);
 
 // Sums modes into rings whose width grows as the root of the multipole.
 class RingAccumulator {
  public:
   RingAccumulator(const std::vector<Channel>& channels, double max_multipole, double mode_count);
 
-  // One real mode of every channel, counted `weight` times.
-  void add(double multipole, const double* amplitudes, double weight = 1);
+  // One real mode of every channel.
+  void add(double multipole, const double* amplitudes);
   void merge(const RingAccumulator& other);
 
-  // `window_power` is the mean square of what the maps were multiplied by, and `mode_share` the
-  // share of the modes that it leaves independent. Noise levels are left to the caller.
-  RingSpectra finish(double window_power, double mode_share) const;
+  // `window` is what the maps were multiplied by; empty for none.
+  RingSpectra finish(const Map& window = {}) const;
 
  private:
   struct Sums {
@@ -65,8 +77,11 @@ class RingAccumulator {
   std::vector<double> scaled_;
 };
 
-// The spectra of a flat patch. Gaps are filled and faded out, as is the rim if there are beams.
-RingSpectra measure_ring_spectra(const Observation& observation, ThreadTeam& team);
+// Whether beams near a patch's edge have seen real sky past it, or the patch's own mirror image.
+enum class Rim { kSeesBeyond, kMirrored };
+
+// The spectra of a flat patch. Gaps are filled and faded out, as is a rim that beams see beyond.
+RingSpectra measure_ring_spectra(const Observation& observation, Rim rim, ThreadTeam& team);
 
 // The spectra of maps that need no such care, such as those whose gaps a model has filled.
 RingSpectra ring_spectra_of_complete_maps(Planes maps, const Grid& grid,

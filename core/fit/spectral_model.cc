@@ -15,7 +15,8 @@ using Noise = ModelShape::Noise;
 // Prior widths. Levels are logarithms of power; slopes and bends are in log power over log l.
 constexpr double kLevelWidth = 5;
 constexpr double kSlopeWidth = 2;
-constexpr double kForegroundSlope = -2.5;
+constexpr double kForegroundSlope = -2.7;
+constexpr double kLastingSlopeWidth = 0.7;  // over an e-fold of l
 constexpr double kForegroundBend = 0.7;
 constexpr double kCmbBend = 3;  // it has acoustic peaks
 constexpr double kNoiseBend = 1;
@@ -42,7 +43,7 @@ SpectralModel::SpectralModel(const RingSpectra& data, ModelShape shape)
     : data_(data),
       shape_(std::move(shape)),
       fine_(spline_over(data, 0.28, 8)),
-      coarse_(spline_over(data, 0, 3)) {
+      coarse_(spline_over(data, 0.08, 3)) {
   for (const ModelShape::Column& column : shape_.columns) add_column(column);
   for (int column = 0; column < std::ssize(shape_.columns); ++column) {
     add_power(column, column_at(guess_, column, law_values(guess_, column)));
@@ -109,6 +110,15 @@ void SpectralModel::add_power(int column, const std::vector<double>& response) {
   power_.push_back(add_block("power/" + kind.name, guess));
   add_smoothness(power_.back(), fine_, level, kForegroundSlope,
                  kind.is_foreground() ? kForegroundBend : kCmbBend);
+  // Past where the data reach, a spectrum goes back to the usual slope and does not keep whichever
+  // the noise last gave it.
+  for (int knot = 2; kind.is_foreground() && knot < fine_.size(); ++knot) {
+    const double span = fine_.log_multipole(knot) - fine_.log_multipole(knot - 1);
+    const double weight = std::sqrt(span) / kLastingSlopeWidth;
+    prior_.push_back(
+        {{{power_.back() + knot - 1, -weight / span}, {power_.back() + knot, weight / span}},
+         weight * kForegroundSlope});
+  }
 }
 
 void SpectralModel::add_correlations() {

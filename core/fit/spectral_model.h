@@ -16,7 +16,7 @@ class SpectralModel {
  public:
   using Values = std::span<const double>;
 
-  // A prior term: sum of weight * parameter ~ Normal(centre, 1). There is one for each parameter.
+  // A prior term: sum of weight * parameter ~ Normal(centre, 1).
   struct PriorTerm {
     std::vector<std::pair<int, double>> weights;
     double centre = 0;

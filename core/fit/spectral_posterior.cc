@@ -193,9 +193,14 @@ SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> 
   constexpr int kMostSteps = 150;
   constexpr double kLongestStep = 3;
   constexpr double kEnough = 0.02;  // of the log posterior
-  SpectralCost prior{.gradient = start, .information = Matrix(model.size(), model.size())};
+  SpectralCost prior{.gradient = std::vector(start.size(), 0.0),
+                     .information = Matrix(model.size(), model.size())};
   add_prior(model, start, prior);
   const MatrixXd prior_information = dense(prior.information);
+  const Eigen::LLT<MatrixXd> prior_factor(prior_information);
+  // The prior's terms may pull against each other, so its least cost is not zero.
+  const double least_prior_cost =
+      prior.total - dense(prior.gradient).dot(prior_factor.solve(dense(prior.gradient))) / 2;
 
   SpectralMode mode{.values = std::move(start)};
   SpectralCost cost = spectral_cost(model, mode.values, true);
@@ -226,8 +231,8 @@ SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> 
   const Eigen::LLT<MatrixXd> factor(information);
   mode.covariance = plain(factor.solve(MatrixXd::Identity(model.size(), model.size())));
   mode.deviance = cost.deviance;
-  mode.log_evidence = -cost.total - half_log_determinant(factor) +
-                      half_log_determinant(Eigen::LLT<MatrixXd>(prior_information));
+  mode.log_evidence = least_prior_cost - cost.total - half_log_determinant(factor) +
+                      half_log_determinant(prior_factor);
   if (factor.info() != Eigen::Success || !std::isfinite(mode.log_evidence))
     mode.log_evidence = -HUGE_VAL;
   return mode;

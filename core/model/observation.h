@@ -62,6 +62,9 @@ struct Channel {
   std::string unit = "uK_CMB";  // of the user's file; residuals are written in it
   double uk_cmb_per_unit = 1;
 
+  bool has_gaps() const {
+    return std::ranges::any_of(map, [](float value) { return std::isnan(value); });
+  }
   bool has_noise() const { return noise_rms || !noise_rms_map.empty(); }
 };
 

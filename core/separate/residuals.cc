@@ -1,50 +1,66 @@
 #include "core/separate/residuals.h"
 
 #include <cmath>
+#include <numeric>
 
+#include "core/compute/thread_team.h"
 #include "core/model/noise_level.h"
 
 namespace alst {
+namespace {
 
-void take_residuals(Observation& observation, const SkyModel& model, const std::function<Map(int)>& predict, Separation& result) {
-  result.chi_square.assign(observation.grid.pixel_count(), NAN);
-  double all_chi_square = 0, all_count = 0;
-  for (int k = 0; k < std::ssize(observation.channels); ++k) {
-    Channel& channel = observation.channels[k];
-    const NoiseLevel noise(channel, model.noise_rms[k], model.noise_fitted[k]);
-    const Map prediction = predict(k);
-    Map& residual = result.residuals.emplace_back(std::move(channel.map));
-    double level = 0, total = 0, count = 0, chi_square = 0;
-    for (std::size_t i = 0; i < residual.size(); ++i) {
-      if (std::isnan(residual[i])) continue;
-      residual[i] -= prediction[i];
-      level += noise.weight(i) * residual[i];
-      total += noise.weight(i);
-    }
-    level = total > 0 ? level / total : 0;
-    for (std::size_t i = 0; i < residual.size(); ++i) {
-      if (std::isnan(residual[i])) continue;
-      residual[i] = static_cast<float>(residual[i] - level);
-      const double square = noise.weight(i) * residual[i] * residual[i];
-      float& sum = result.chi_square[i];
-      sum = static_cast<float>(std::isnan(sum) ? square : sum + square);
-      chi_square += square;
-      ++count;
-    }
-    result.fit.channels.push_back({model.noise_rms[k], model.noise_fitted[k], level, chi_square / std::max(1.0, count)});
-    all_chi_square += chi_square;
-    all_count += count;
+// Returns the count of observed pixels.
+double remove_zero_level(Map& residual, const NoiseLevel& noise, ChannelFit& fit) {
+  double level = 0, total = 0, count = 0;
+  for (std::size_t i = 0; i < residual.size(); ++i) {
+    if (std::isnan(residual[i])) continue;
+    level += noise.weight(i) * residual[i];
+    total += noise.weight(i);
+    ++count;
   }
-  result.fit.chi_square = all_chi_square / all_count;
+  if (count == 0) return 0;
+  fit.zero_level = level / total;
+  for (std::size_t i = 0; i < residual.size(); ++i) {
+    if (std::isnan(residual[i])) continue;
+    residual[i] = static_cast<float>(residual[i] - fit.zero_level);
+    fit.chi_square += noise.weight(i) * residual[i] * residual[i];
+  }
+  fit.chi_square /= count;
+  return count;
 }
 
-Map mix_means(const std::vector<Component>& components, const Matrix& mixing, int channel) {
-  Map sum(components[0].mean.size());
-  for (int i = 0; i < mixing.columns; ++i) {
-    const auto weight = static_cast<float>(mixing(channel, i));
-    for (std::size_t n = 0; n < sum.size(); ++n) sum[n] += weight * components[i].mean[n];
+}  // namespace
+
+void take_residuals(Observation& observation, const SkyModel& model, Separation& result,
+                    ThreadTeam& team) {
+  const std::size_t channels = observation.channels.size(), pixels = observation.grid.pixel_count();
+  std::vector<NoiseLevel> noise;
+  for (std::size_t k = 0; k < channels; ++k) {
+    noise.emplace_back(observation.channels[k], model.noise_rms[k], model.noise_fitted[k]);
+    result.fit.channels.push_back({model.noise_rms[k], model.noise_fitted[k]});
+    result.residuals.push_back(std::move(observation.channels[k].map));
   }
-  return sum;
+  std::vector<double> counts(channels);
+  team.for_each(channels, [&](std::size_t k, int) {
+    counts[k] = remove_zero_level(result.residuals[k], noise[k], result.fit.channels[k]);
+  });
+  const double count = std::accumulate(counts.begin(), counts.end(), 0.0);
+  for (std::size_t k = 0; k < channels; ++k)
+    result.fit.chi_square += result.fit.channels[k].chi_square * counts[k] / count;
+
+  constexpr std::size_t kRun = 1 << 14;
+  result.chi_square.assign(pixels, NAN);
+  team.for_each((pixels + kRun - 1) / kRun, [&](std::size_t run, int) {
+    for (std::size_t k = 0; k < channels; ++k) {
+      for (std::size_t i = run * kRun; i < std::min(pixels, (run + 1) * kRun); ++i) {
+        const double residual = result.residuals[k][i];
+        if (std::isnan(residual)) continue;
+        float& sum = result.chi_square[i];
+        sum = static_cast<float>((std::isnan(sum) ? 0 : sum) +
+                                 noise[k].weight(i) * residual * residual);
+      }
+    }
+  });
 }
 
 }  // namespace alst

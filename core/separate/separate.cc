@@ -1,24 +1,30 @@
 #include "core/separate/separate.h"
 
+#include "core/model/check_options.h"
 #include "core/model/sky_model.h"
 #include "core/separate/patch.h"
-#include "support/error.h"
+#include "core/sphere/shards.h"
+#include "core/sphere/tiling.h"
 
 namespace alst {
 
 Separation separate(Observation& observation, const Options& options, const RunContext& context) {
-  if (observation.grid.is_sphere()) {
-    throw InputError(observation.channels[0].name, "it is a HEALPix map", "Cut a flat patch from it with --patch");
-  }
-  return separate_patch(observation, options, context);
+  check_options(options);
+  return (observation.grid.is_sphere() ? separate_sphere : separate_patch)(observation, options,
+                                                                           context);
 }
 
-std::uint64_t separation_memory_bytes(const Grid& grid, int channel_count, const Options& options, int /*threads*/) {
+std::uint64_t separation_memory_bytes(const Grid& grid, int channel_count, const Options& options,
+                                      int threads) {
   // Counted in maps, for the dearest case: gaps and beams, and as many sources as the fit may add.
-  const std::uint64_t sources = std::min(channel_count, kMaxSources);
-  const std::uint64_t shared = 7 * channel_count + sources * (sources + 8 + options.samples);
-  const std::uint64_t each_chain = sources * (2 * sources + 20);
-  return (shared + options.chains * each_chain) * grid.pixel_count() * sizeof(float);
+  const std::uint64_t channels = channel_count, sources = std::min(channel_count, 6);
+  const std::uint64_t on_patch = 7 * channels + sources * (sources + 8 + options.samples) +
+                                 options.chains * sources * (2 * sources + 20);
+  if (!grid.is_sphere()) return on_patch * grid.pixel_count() * sizeof(float);
+  const std::uint64_t side = Tiling(grid.nside).side();
+  const std::uint64_t on_sphere = 3 * channels + sources * (4 + options.samples) + 3;
+  return (on_sphere * grid.pixel_count() + std::max(threads, 1) * on_patch * side * side) *
+         sizeof(float);
 }
 
 }  // namespace alst

@@ -190,8 +190,8 @@ TEST_F(Methods, FdCcaFindsTheIndicesOfCorrelatedForegrounds) {
         channel.map[pixel] += 2 * sky_.model.mixing(k, kSynchrotron) * sky_.truth[2][pixel];
       }
     }
-    const SkyModel model =
-        fit_by_fd_cca(measure_ring_spectra(sky_.observation, team_), {}, context_);
+    const SkyModel model = fit_by_fd_cca(
+        measure_ring_spectra(sky_.observation, Rim::kSeesBeyond, team_), {}, context_);
     ASSERT_EQ(model.parameters.size(), 3);
     for (std::size_t i = 0; i < 3; ++i) {
       const Parameter& found = model.parameters[i];
@@ -207,7 +207,8 @@ TEST_F(Methods, FdCcaHoldsOnAFaintSky) {
   for (std::uint64_t seed = 0; seed < 8; ++seed) {
     observe({.seed = seed, .width = 128, .height = 128, .beams = seed % 2 == 0});
     const Parameter found =
-        fit_by_fd_cca(measure_ring_spectra(sky_.observation, team_), {}, context_).parameters[0];
+        fit_by_fd_cca(measure_ring_spectra(sky_.observation, Rim::kSeesBeyond, team_), {}, context_)
+            .parameters[0];
     EXPECT_NEAR(found.value, sky_.model.parameters[0].value, 4 * found.error);
   }
 }

@@ -1,8 +1,8 @@
 #include "core/sample/als_t/als_t.h"
 
 #include <cmath>
-#include <numeric>
 
+#include "core/compute/gaps.h"
 #include "core/compute/radial_table.h"
 #include "core/compute/small_matrix.h"
 #include "core/compute/thread_team.h"
@@ -20,8 +20,7 @@ namespace {
 constexpr int kBurnIn = 140;
 
 bool is_even(const Channel& channel) {
-  return channel.noise_rms_map.empty() &&
-         std::ranges::none_of(channel.map, [](float value) { return std::isnan(value); });
+  return channel.noise_rms_map.empty() && !channel.has_gaps();
 }
 
 // The share of a source's modes that the data, and not the prior, decide.
@@ -81,12 +80,9 @@ Planes channel_modes(const PatchTask& task, ThreadTeam& team) {
   const Grid& grid = task.observation.grid;
   Planes modes(task.observation.channels.size());
   team.for_each(modes.size(), [&](std::size_t k, int) {
-    const Map& map = task.observation.channels[k].map;
+    Map map = task.observation.channels[k].map;
+    if (!task.zero_levels_known) remove_mean(map);
     modes[k] = Plane(grid.width, grid.height, map);
-    if (task.zero_levels_known) return;
-    const auto level = static_cast<float>(std::accumulate(map.begin(), map.end(), 0.0) /
-                                          static_cast<double>(map.size()));
-    for (float& value : modes[k].storage()) value -= level;
   });
   CosineTransform(grid.width, grid.height, team).forward(modes);
   return modes;
@@ -107,8 +103,7 @@ PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
                             const RunContext& context) {
   const Observation& observation = task.observation;
   const ModeModel model(task.model, observation.channels);
-  Presentation presentation{task.zero_levels_known ? Canvas::without_margin(observation.grid)
-                                                   : Canvas::around(observation, task.output_beam)};
+  Presentation presentation{task.canvas()};
   const Canvas& canvas = presentation.canvas;
   if (task.output_beam != Beam{}) {
     presentation.beam = radial_plane(

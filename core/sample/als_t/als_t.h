@@ -15,6 +15,12 @@ struct PatchTask {
   Beam output_beam;
   // True on a tile of the sphere, whose mean is sky. On a lone patch it is the instruments'.
   bool zero_levels_known = false;
+
+  // A tile's data are made to agree with mirrored edges, and need no margin.
+  Canvas canvas() const {
+    return zero_levels_known ? Canvas::without_margin(observation.grid)
+                             : Canvas::around(observation, output_beam);
+  }
 };
 
 struct PatchPosterior {
@@ -26,6 +32,7 @@ struct PatchPosterior {
 };
 
 // Samples the sources with als-t, holding the model fixed.
-PatchPosterior sample_als_t(const PatchTask& task, const Options& options, const RunContext& context);
+PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
+                            const RunContext& context);
 
 }  // namespace alst

@@ -166,6 +166,10 @@ std::vector<Map> AlsTSampler::variance_about_centre() {
 }
 
 Matrix AlsTSampler::band_powers(std::span<const double> edges) {
+  if (presentation_.canvas.has_margin()) {
+    if (!patch_spectra_) patch_spectra_.emplace(presentation_.canvas.patch, edges, team_);
+    return patch_spectra_->of(centre_);  // with a margin, the centre is the draw
+  }
   if (!bands_) bands_.emplace(grid_, edges);
   modes_->source_modes(work_);
   smooth_work();

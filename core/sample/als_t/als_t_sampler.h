@@ -7,7 +7,7 @@
 #include "core/sample/als_t/edge_prior.h"
 #include "core/sample/als_t/mode_step.h"
 #include "core/sample/sampler.h"
-#include "core/summarise/power_spectrum.h"
+#include "core/summarise/map_spectra.h"
 
 namespace alst {
 
@@ -29,8 +29,9 @@ class AlsTSampler : public Sampler {
     EdgePrior::Settings prior;
   };
 
-  AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Source>& sources, Presentation& presentation,
-              double data_count, const RandomStream& stream, ThreadTeam& team);
+  AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Source>& sources,
+              Presentation& presentation, double data_count, const RandomStream& stream,
+              ThreadTeam& team);
 
   StepReport step(int iteration, bool adapting) override;
   void adopt_parameters(const Sampler& first) override;
@@ -59,6 +60,7 @@ class AlsTSampler : public Sampler {
   Planes work_;
   std::vector<Map> centre_;
   std::optional<Bands> bands_;
+  std::optional<MapSpectra> patch_spectra_;
 };
 
 }  // namespace alst

@@ -63,9 +63,6 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
   for (int i = 0; i < packed_size(sources); ++i) {
     factor_rows[i] = modes.factor[i].empty() ? nullptr : modes.factor[i].row(y);
   }
-  float freshness[kRoom];
-  for (int i = 0; i < sources; ++i)
-    freshness[i] = std::sqrt(1 - modes.relaxations[i] * modes.relaxations[i]);
   Floats chi_square = splat(0);
   for (int x = 0; x < width; x += kFloatLanes) {
     const auto factor = [&](int i, int j) HWY_ATTR {
@@ -93,8 +90,12 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
       Floats old = hn::Neg(mean[i]);
       for (int j = i; j < sources; ++j)
         old = hn::MulAdd(factor(j, i), get(modes.offsets[j].row(y) + x), old);
-      drawn[i] = hn::MulAdd(splat(freshness[i]), noise[i],
-                            hn::NegMulAdd(splat(modes.relaxations[i]), old, mean[i]));
+      // Where the data outweigh the ceiling a fresh draw is best: reflections would only ring.
+      const Floats data = splat(1) - splat(modes.ceilings[i]) * inverse[i] * inverse[i];
+      const Floats relaxation =
+          splat(modes.relaxations[i]) * hn::NegMulAdd(data * data, data, splat(1));
+      const Floats freshness = hn::Sqrt(hn::NegMulAdd(relaxation, relaxation, splat(1)));
+      drawn[i] = hn::MulAdd(freshness, noise[i], hn::NegMulAdd(relaxation, old, mean[i]));
       change = hn::MulAdd(drawn[i], drawn[i], change);
     }
 #pragma GCC unroll 4

@@ -17,6 +17,21 @@ constexpr double kBumpSigma = 1.3;
 // A level that adds less than this share to the variance, everywhere, is not worth its transforms.
 constexpr double kLeastShare = 0.5;
 
+// S'QS should have no eigenvalue much above 1. A row of that size gives about this response.
+constexpr double kWantedResponse = 0.3;
+constexpr double kTolerableResponse = 0.6;
+
+double local_rms(const Plane& plane, int x, int y) {
+  float sum = 0, count = 0;
+  for (int row = std::max(0, y - 1); row <= std::min(plane.height() - 1, y + 1); ++row) {
+    for (int column = std::max(0, x - 1); column <= std::min(plane.width() - 1, x + 1);
+         ++column, ++count) {
+      sum += plane(column, row) * plane(column, row);
+    }
+  }
+  return std::sqrt(sum / count);
+}
+
 using Square = std::array<double, kMaxSources * kMaxSources>;
 
 Square inverse_of(Square matrix, int size) {
@@ -235,10 +250,9 @@ class Preconditioner::Builder {
     }
     level.transform->inverse(weights);
     for (int k = 0; k < model_.channels(); ++k) {
-      // Rounding and ringing leave false weight in gaps.
+      // The transform cannot resolve weights below its rounding.
       const auto deepest = static_cast<float>(deepest_[k]);
-      for (float& value : weights[k].storage())
-        value = std::abs(value) < 1e-6F * deepest ? 0 : std::min(std::abs(value), deepest);
+      for (float& value : weights[k].storage()) value = std::clamp(value, 1e-7F * deepest, deepest);
     }
     return weights;
   }
@@ -283,6 +297,26 @@ Preconditioner::Preconditioner(const PixelLikelihood& likelihood, const ModeMode
   for (int coarseness = 1; 2 * coarseness < std::max(grid.width, grid.height); coarseness *= 2) {
     add_level(coarseness, kBumpSigma * coarseness);
   }
+}
+
+double Preconditioner::restrain(Momentum& response) {
+  std::vector<double> worst(levels_.size() * sources_);
+  team_.for_each(worst.size(), [&](std::size_t task, int) {
+    const int source = static_cast<int>(task) % sources_;
+    Level& level = levels_[task / sources_];
+    const Plane& plane = response[task / sources_ + 1][source];
+    for (int y = 0; y < plane.height(); ++y) {
+      for (int x = 0; x < plane.width(); ++x) {
+        const double size = local_rms(plane, x, y);
+        worst[task] = std::max(worst[task], size);
+        if (size <= kTolerableResponse) continue;
+        const auto shrink = static_cast<float>(std::sqrt(kWantedResponse / size));
+        for (int row = source; row < sources_; ++row)
+          level.root[packed_index(row, source)](x, y) *= shrink;
+      }
+    }
+  });
+  return worst.empty() ? 0 : std::ranges::max(worst) / kTolerableResponse;
 }
 
 Preconditioner::Momentum Preconditioner::blank_momentum() const {

@@ -16,7 +16,8 @@ class Preconditioner {
 
   // `inverse_root` is C^-1, packed; the prior's precision is C^-T diag(ceilings) C^-1.
   Preconditioner(const PixelLikelihood& likelihood, const ModeModel& model, const Grid& grid,
-                 const Planes& inverse_root, const std::vector<double>& ceilings, bool keeps_zero_mode, ThreadTeam& team);
+                 const Planes& inverse_root, const std::vector<double>& ceilings,
+                 bool keeps_zero_mode, ThreadTeam& team);
 
   Momentum blank_momentum() const;
 
@@ -25,6 +26,10 @@ class Preconditioner {
 
   // momentum = S' gradient
   void project(const Planes& gradient, Momentum& momentum);
+
+  // Shrinks the bumps around which `response`, S'QS applied to unit noise, shows that they are too
+  // large. Returns the greatest response, over what is tolerable.
+  double restrain(Momentum& response);
 
  private:
   struct Level {

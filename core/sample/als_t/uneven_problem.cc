@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "core/compute/gaps.h"
 #include "core/compute/radial_table.h"
 #include "core/compute/row_math.h"
 #include "core/compute/rows.h"
@@ -33,6 +34,27 @@ double greatest_eigenvalue(const std::vector<double>& diagonal,
   return high;
 }
 
+// The Wiener filter for even noise, on maps whose gaps are smoothly filled. It is nearly right away
+// from the gaps, however slowly the solver then gets on in them.
+Planes filter_filled_maps(const Observation& observation, const Canvas& canvas,
+                          const ModeModel& model, bool keeps_zero_mode, ThreadTeam& team) {
+  const Grid& grid = canvas.grid;
+  Planes modes(observation.channels.size());
+  team.for_each(modes.size(), [&](std::size_t k, int) {
+    Map map = canvas.padded(observation.channels[k].map, NAN);
+    if (!keeps_zero_mode) remove_mean(map);
+    fill_gaps(map, grid.width, grid.height);
+    modes[k] = canvas.plane(map);
+  });
+  CosineTransform(grid.width, grid.height, team).forward(modes);
+  Planes sources =
+      RadialTable(grid, model.sources() * model.channels(), [&](double multipole, double* out) {
+        std::ranges::copy(model.wiener_filter(multipole, model.sky().mixing).values, out);
+      }).apply(modes, team);
+  for (Plane& plane : sources) plane(0, 0) *= keeps_zero_mode ? 1 : 0;
+  return sources;
+}
+
 }  // namespace
 
 struct UnevenProblem::Descent {
@@ -48,6 +70,7 @@ UnevenProblem::UnevenProblem(const Observation& observation, const Canvas& canva
       keeps_zero_mode_(keeps_zero_mode),
       context_(context),
       likelihood_(observation, canvas, model, keeps_zero_mode, context.team),
+      first_guess_(filter_filled_maps(observation, canvas, model, keeps_zero_mode, context.team)),
       scratch_(planes()) {
   const int sources = model.sources();
   RadialTable(grid_, packed_size(sources), [&](double multipole, double* out) {
@@ -64,8 +87,36 @@ UnevenProblem::UnevenProblem(const Observation& observation, const Canvas& canva
   }
 }
 
-Preconditioner UnevenProblem::make_preconditioner(const std::vector<double>& ceilings) const {
-  return {likelihood_, model_, grid_, inverse_root_, ceilings, keeps_zero_mode_, context_.team};
+// Q S noise, which leans towards the stiffest modes wherever they are.
+Planes UnevenProblem::probe(Preconditioner& preconditioner, const std::vector<double>& ceilings,
+                            std::uint32_t round) {
+  Preconditioner::Momentum noise = preconditioner.blank_momentum();
+  RandomStream stream{.iteration = round, .purpose = kProbePurpose};
+  for (Planes& block : noise) {
+    for (Plane& plane : block) {
+      fill_normal(plane, stream);
+      ++stream.purpose;
+    }
+  }
+  Planes moved = planes(), pushed = planes();
+  preconditioner.add_move(noise, 1, moved);
+  gradient(moved, ceilings, nullptr, PixelLikelihood::Data::kOmit, pushed);
+  return pushed;
+}
+
+// The bumps are sized from smoothed weights, which is rough where a filter has long tails or the
+// sky is very bright, so their real effect is measured.
+Preconditioner UnevenProblem::make_preconditioner(const std::vector<double>& ceilings) {
+  Preconditioner preconditioner(likelihood_, model_, grid_, inverse_root_, ceilings,
+                                keeps_zero_mode_, context_.team);
+  Preconditioner::Momentum response = preconditioner.blank_momentum();
+  const std::uint32_t kMostRounds = 8;
+  for (std::uint32_t round = 1; round <= kMostRounds; ++round) {
+    context_.stop_if_asked();
+    preconditioner.project(probe(preconditioner, ceilings, round), response);
+    if (preconditioner.restrain(response) < 2) break;
+  }
+  return preconditioner;
 }
 
 double UnevenProblem::gradient(const Planes& sources, const std::vector<double>& ceilings,
@@ -128,32 +179,26 @@ Planes UnevenProblem::solve(const std::optional<RandomStream>& stream, double sp
   for (std::size_t i = 0; stream && i < forces.size(); ++i)
     fill_normal(forces[i], for_purpose(*stream, kStartPurpose + i));
   blend(forces, spread, 0, forces, context_.team);
-  gradient(planes(), ones, &forces, PixelLikelihood::Data::kInclude, residual);
+  gradient(first_guess_, ones, &forces, PixelLikelihood::Data::kInclude, residual);
   blend(residual, -1, stream ? spread : 0, stream ? likelihood_.random_gradient(*stream) : forces,
         context_.team);
 
   // A step that gains this much for each mode moves the map by a few hundredths of its error.
-  constexpr double kEnough = 1e-4;
+  constexpr double kEnough = 2e-5;
   constexpr int kMostSteps = 400;
   Preconditioner preconditioner = make_preconditioner(ones);
-  return descend(preconditioner, ones, std::move(residual), kMostSteps,
-                 kEnough * static_cast<double>(grid_.pixel_count()))
-      .solution;
+  Planes sources = descend(preconditioner, ones, std::move(residual), kMostSteps,
+                           kEnough * static_cast<double>(grid_.pixel_count()))
+                       .solution;
+  blend(sources, 1, 1, first_guess_, context_.team);
+  return sources;
 }
 
 double UnevenProblem::greatest_stiffness(Preconditioner& preconditioner,
                                          const std::vector<double>& ceilings) {
-  // Q S noise leans towards the stiffest modes, wherever they are.
-  Preconditioner::Momentum noise = preconditioner.blank_momentum();
-  std::uint32_t purpose = kProbePurpose;
-  for (Planes& block : noise) {
-    for (Plane& plane : block) fill_normal(plane, {.purpose = purpose++});
-  }
-  Planes probe = planes(), pushed = planes();
-  preconditioner.add_move(noise, 1, probe);
-  gradient(probe, ceilings, nullptr, PixelLikelihood::Data::kOmit, pushed);
   constexpr int kSteps = 14;
-  return descend(preconditioner, ceilings, std::move(pushed), kSteps, 0).greatest_eigenvalue;
+  return descend(preconditioner, ceilings, probe(preconditioner, ceilings, 0), kSteps, 0)
+      .greatest_eigenvalue;
 }
 
 }  // namespace alst

@@ -26,7 +26,9 @@ class UnevenProblem {
   class Step;
 
   Planes planes() const { return make_planes(model_.sources(), grid_.width, grid_.height); }
-  Preconditioner make_preconditioner(const std::vector<double>& ceilings) const;
+  Preconditioner make_preconditioner(const std::vector<double>& ceilings);
+  Planes probe(Preconditioner& preconditioner, const std::vector<double>& ceilings,
+               std::uint32_t round);
 
   // The gradient of the energy, given forces on x (which may be null). Returns chi-square.
   double gradient(const Planes& sources, const std::vector<double>& ceilings, const Planes* forces,
@@ -36,8 +38,8 @@ class UnevenProblem {
   double greatest_stiffness(Preconditioner& preconditioner, const std::vector<double>& ceilings);
 
   struct Descent;
-  Descent descend(Preconditioner& preconditioner, const std::vector<double>& ceilings, Planes residual,
-                  int most_steps, double enough);
+  Descent descend(Preconditioner& preconditioner, const std::vector<double>& ceilings,
+                  Planes residual, int most_steps, double enough);
 
   Grid grid_;
   const ModeModel& model_;
@@ -45,6 +47,7 @@ class UnevenProblem {
   const RunContext& context_;
   PixelLikelihood likelihood_;
   Planes inverse_root_;
+  Planes first_guess_;
   Planes scratch_;
 };
 

@@ -49,7 +49,7 @@ class UnevenProblem::Step : public ModeStep {
     const auto step = static_cast<float>(std::sqrt(kStepBound / (stiffness_ * growth)));
 
     // The last step's closing half kick and this one's opening half are taken together.
-    const double old_share = last_ceilings_.empty() ? 0 : 0.5;
+    const double old_share = momentum_is_fresh_ ? 0 : 0.5;
     last_ceilings_.resize(ceilings.size());
     for (std::size_t i = 0; i < ceilings.size(); ++i)
       last_ceilings_[i] = std::lerp(ceilings[i], last_ceilings_[i], old_share);

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <functional>
+
+#include "core/compute/random.h"
+#include "core/sample/als_t/als_t.h"
+#include "core/separate/resolution.h"
+
+// What sources would look like in a channel.
+namespace alst {
+
+class ThreadTeam;
+
+// The patch's pixels of a canvas's cosine modes, seen through a beam.
+Map smoothed(Plane modes, const Beam& beam, const Canvas& canvas, ThreadTeam& team);
+
+// A random map whose modes have the variance power(multipole).
+Map gaussian_field(const Grid& grid, const std::function<double(double)>& power,
+                   const RandomStream& stream, ThreadTeam& team);
+
+// Cosine modes of maps on a flat grid.
+Planes modes_of(const std::vector<Map>& maps, const Grid& grid, ThreadTeam& team);
+
+// The sources' modes mixed by the channel's row of `mixing`, then smoothed.
+Map predict(const Planes& modes, const Matrix& mixing, int channel, const Beam& beam,
+            const Canvas& canvas, ThreadTeam& team);
+
+// Replaces each channel's map by what the posterior mean leaves of it. A method that knows one beam
+// is compared with the data smoothed to that beam.
+void subtract_prediction(Observation& observation, const Resolution& resolution,
+                         const PatchPosterior& posterior, Method method, ThreadTeam& team);
+
+}  // namespace alst

@@ -1,0 +1,68 @@
+#include "core/sphere/isotropic_cmb.h"
+
+#include <cmath>
+
+#include "core/model/noise_level.h"
+#include "core/sample/als_t/pixel_likelihood.h"
+
+namespace alst {
+namespace {
+
+// Adds the channels' weighted residuals to `pull`, and returns the greatest weight that they have
+// together. A step sized for that weight lowers the energy everywhere.
+double gather_residuals(const Observation& observation, const SkyModel& model, int source,
+                        Map& pull) {
+  double deepest = 0;
+  for (int k = 0; k < model.mixing.rows; ++k) {
+    const Channel& channel = observation.channels[k];
+    const NoiseLevel noise(channel, model.noise_rms[k], model.noise_fitted[k]);
+    const double response = model.mixing(k, source);
+    double greatest = 0;
+    for (std::size_t n = 0; n < pull.size(); ++n) {
+      if (std::isnan(channel.map[n])) continue;
+      greatest = std::max(greatest, noise.weight(n));
+      pull[n] += static_cast<float>(response * noise.weight(n) * channel.map[n]);
+    }
+    deepest += response * response * greatest;
+  }
+  return deepest;
+}
+
+}  // namespace
+
+void refine_cmb(Map& cmb, int source, Observation& observation, const WholeSky& sky,
+                ThreadTeam& team) {
+  const SkyModel& model = sky.fit.model;
+  const int nside = observation.grid.nside;
+  if (sky.resolution.has_beams()) return;
+  for (int k = 0; k < model.mixing.rows; ++k) {
+    if (!has_white_noise(model, k)) return;
+  }
+  Map target(cmb.size());
+  const double weight = gather_residuals(observation, model, source, target);
+  const auto gain = [&](int l) {
+    const double signal = weight * model.source_power_at(l)(source, source);
+    return signal / (1 + signal);
+  };
+  // What lies past the last multipole is dropped, so the filter must have fallen by then.
+  int highest = static_cast<int>(model.multipoles.back()) - 1;
+  if (gain(highest) > 0.2) return;
+  while (highest > 2 && gain(highest - 1) < 0.005) --highest;
+
+  for (std::size_t n = 0; n < target.size(); ++n)
+    target[n] = static_cast<float>(cmb[n] + target[n] / weight);
+  Harmonics harmonics = analyse(target, nside, highest, highest > 2 * nside ? 3 : 1, team);
+  for (int l = 0; l <= highest; ++l) {
+    const auto factor = static_cast<float>(l < 2 ? 1 : gain(l));
+    for (int m = 0; m <= l; ++m) harmonics(l, m) *= factor;
+  }
+  target = synthesise(harmonics, nside, team);
+  for (int k = 0; k < model.mixing.rows; ++k) {
+    Map& residual = observation.channels[k].map;
+    for (std::size_t n = 0; n < cmb.size(); ++n)
+      residual[n] -= static_cast<float>(model.mixing(k, source)) * (target[n] - cmb[n]);
+  }
+  cmb = std::move(target);
+}
+
+}  // namespace alst

@@ -1,0 +1,36 @@
+#include "core/sphere/tile_result.h"
+
+#include "core/sample/archive.h"
+
+namespace alst {
+namespace {
+
+template <class Value, class Fields>
+void persist_each(Archive& archive, std::vector<Value>& values, const Fields& fields) {
+  std::uint64_t count = values.size();
+  archive(count);
+  values.resize(count);
+  for (Value& value : values) fields(value);
+}
+
+}  // namespace
+
+void TileResult::Source::persist(Archive& archive) {
+  archive(mean, stddev, scatter, missing_power);
+}
+
+void TileResult::persist(Archive& archive) {
+  archive(observed, varied, fits, fwhm_arcmin, sources, residuals, parameter_values,
+          parameter_errors, choices, warnings);
+  archive(convergence.outcome, convergence.chains, convergence.burn_in, convergence.draws);
+  persist_each(archive, convergence.groups, [&](Convergence::Group& group) {
+    archive(group.name, group.count, group.max_r_hat, group.min_effective_samples,
+            group.median_effective_samples);
+  });
+  persist_each(archive, priors, [&](PriorEstimate& prior) {
+    archive(prior.component, prior.direction, prior.regression, prior.degrees_of_freedom,
+            prior.scale, prior.acceptance_rate);
+  });
+}
+
+}  // namespace alst
