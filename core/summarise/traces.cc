@@ -36,9 +36,16 @@ std::vector<std::size_t> spread_pixels(const Grid& grid) {
   return pixels;
 }
 
-// Such as the power in a band that the output's beam removes, or a source with no signal.
+// Such as the power in a band that the output's beam removes. On very bright sky a quantity may
+// move by little more than single precision's rounding, which says nothing of the chain.
 bool is_constant(const Trace& trace) {
-  return std::ranges::all_of(pooled(trace), [&](double value) { return value == trace[0][0]; });
+  constexpr double kRounding = 3e-6;
+  const std::vector<double> values = pooled(trace);
+  const auto count = static_cast<double>(values.size());
+  const double mean = std::reduce(values.begin(), values.end()) / count;
+  double variance = 0;
+  for (const double value : values) variance += (value - mean) * (value - mean) / count;
+  return std::sqrt(variance) <= kRounding * std::abs(mean);
 }
 
 Convergence::Group summarise(const std::string& name, const std::vector<Trace>& traces) {
