@@ -4,6 +4,7 @@
 
 #include "client/connection.h"
 #include "client/job_flags.h"
+#include "client/slurm.h"
 
 namespace alst {
 
@@ -11,6 +12,7 @@ namespace alst {
 struct Arguments {
   ServerOptions server;
   JobRequest job;
+  SlurmRequest slurm;
   std::string id;
   std::string request_id;
   std::string out;
@@ -35,6 +37,7 @@ int list_command(const Arguments& arguments);
 int cancel_command(const Arguments& arguments);
 int delete_command(const Arguments& arguments);
 int batch_command(const Arguments& arguments);
+int slurm_command(const Arguments& arguments);
 int info_command(const Arguments& arguments);
 int health_command(const Arguments& arguments);
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <cstring>
+#include <set>
 
 #include "proto/messages.h"
 #include "support/display.h"
@@ -79,6 +80,29 @@ void set_patch_centre(const std::string& text, JobRequest& request) {
   request.has_patch_centre = true;
 }
 
+void set_shard(const std::string& text, v1::Shard& shard) {
+  const std::vector<std::string> parts = absl::StrSplit(text, '/');
+  if (parts.size() != 2) throw BadValue{"an index from 0 and a count, such as 0/8"};
+  shard.set_index(static_cast<int>(to_count(parts[0])));
+  shard.set_count(static_cast<int>(to_count(parts[1], 1)));
+}
+
+void set_shard_files(const TablePath& folder, v1::JobSpec& spec) {
+  std::set<fs::path> names;
+  std::error_code unreadable;
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder.path, unreadable)) {
+    if (fs::exists(entry.path() / kShardFile, unreadable))
+      names.insert(entry.path().filename() / kShardFile);
+  }
+  if (names.empty()) {
+    throw InputError(folder.name, "it holds no shards",
+                     "Name the folder that holds each shard's --out folder");
+  }
+  spec.clear_shard_files();
+  for (const fs::path& name : names)
+    set_file({folder.path / name, folder.name / name}, spec.add_shard_files());
+}
+
 v1::Channel to_channel(const ChannelRow& row, v1::Channel channel) {
   set_file(row.file, channel.mutable_file());
   if (!row.hdu.empty()) channel.set_hdu(row.hdu);
@@ -147,6 +171,10 @@ std::vector<Flag> input_flags(JobRequest& request) {
                  "The patch's side"),
       field_flag("--patch-pixel", "ARCMIN", patch, v1::Patch::kPixelArcminFieldNumber,
                  "The side of its pixels (that of the maps)"),
+      {"--shard", "I/N", "Computes only this part, from 0, of a whole-sky job",
+       [&](const std::string& text) { set_shard(text, *request.spec.mutable_shard()); }},
+      {"--merge", "DIR", "Joins the shards in this folder's folders into the job's result",
+       [&, located](const std::string& name) { set_shard_files(located(name), request.spec); }},
       {"--in-place", "", "The server reads the files from its --input-root; nothing is uploaded",
        store(request.in_place)},
   };

@@ -11,6 +11,9 @@
 
 namespace alst {
 
+// The one result of a job with --shard.
+inline constexpr char kShardFile[] = "shard.bin";
+
 // A job as the flags describe it.
 struct JobRequest {
   std::filesystem::path folder;  // that paths are relative to when their flags are set

@@ -108,7 +108,12 @@ void print_job(const v1::Job& job) {
   if (job.has_progress() && !job.has_result())
     rows.push_back({"progress", describe(job.progress())});
   if (job.has_failure()) rows.push_back({"failure", job.failure().message()});
-  if (job.has_result()) add_result(job.result(), rows);
+  if (job.spec().has_shard()) {
+    const v1::Shard& shard = job.spec().shard();
+    rows.push_back({"shard", absl::StrCat(shard.index(), "/", shard.count())});
+  } else if (job.has_result()) {
+    add_result(job.result(), rows);
+  }
   print_table(rows);
 }
 

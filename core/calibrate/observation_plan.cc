@@ -86,6 +86,21 @@ void check_beams(const ObservationPlan& plan) {
   }
 }
 
+void check_shards(const Job& job, const Grid& grid) {
+  if (!job.shard && job.shard_files.empty()) return;
+  if (job.shard && !job.shard_files.empty())
+    throw InputError("the job", "is a shard or a merge, not both", "Drop --shard or --merge");
+  if (job.shard && !job.shard->is_valid()) {
+    throw InputError(
+        "the job", absl::StrCat("there is no shard ", job.shard->index, "/", job.shard->count),
+        absl::StrCat("Count shards from 0, and use at most ", ShardRequest::kMaxCount));
+  }
+  if (!grid.is_sphere()) {
+    throw InputError("the job", "is flat, and only whole-sky jobs split into shards",
+                     "Run it whole, or many patches with alst batch");
+  }
+}
+
 void warn_if_wide(ObservationPlan& plan) {
   constexpr double kWidestDegrees = 60;
   const Grid& grid = plan.grid;
@@ -128,6 +143,7 @@ ObservationPlan plan_observation(const Job& job, std::vector<ChannelPlan> channe
   join_grids(job, opener, plan);
   check_beams(plan);
   if (job.patch) plan.grid = patch_grid(*job.patch, plan.grid, job.limits, plan.warnings);
+  check_shards(job, plan.grid);
   warn_if_wide(plan);
   if (job.mixing) plan.mixing = read_mixing(*job.mixing, job, plan.channels, plan.warnings);
   return plan;

@@ -42,6 +42,15 @@ struct PatchRequest {
   std::optional<double> pixel_arcmin;  // by default the maps' own
 };
 
+// One part of a whole-sky job.
+struct ShardRequest {
+  static constexpr int kMaxCount = 512;  // a merge holds every shard's file open
+  int index = 0;
+  int count = 1;
+
+  bool is_valid() const { return index >= 0 && index < count && count <= kMaxCount; }
+};
+
 // Bounds on what a job's files may declare. Checked before memory is spent.
 struct InputLimits {
   std::uint64_t max_inflated_bytes = std::uint64_t{16} << 30;
@@ -57,6 +66,8 @@ struct Job {
   std::optional<PatchRequest> patch;
   Options options;
   InputLimits limits;
+  std::optional<ShardRequest> shard;   // computes this part alone, for a later merge
+  std::vector<InputFile> shard_files;  // merges these instead of sampling
 };
 
 }  // namespace alst

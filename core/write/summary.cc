@@ -184,6 +184,16 @@ std::vector<InputFile> input_files(const Job& job, const ObservationPlan& plan) 
   return files;
 }
 
+std::string shard_summary_json(const Job& job, const ShardRequest& shard,
+                               const std::vector<std::string>& files) {
+  const Json summary = {{"format", kSummaryFormat},
+                        {"version", version()},
+                        {"options", describe_options(job)},
+                        {"shard", {{"index", shard.index}, {"count", shard.count}}},
+                        {"files", files}};
+  return dump(summary, 2) + "\n";
+}
+
 std::string summary_json(const Results& results, const std::vector<std::string>& files) {
   const Separation& separation = results.separation;
   const auto itself = [](const auto& item) { return describe(item); };

@@ -22,4 +22,8 @@ std::vector<InputFile> input_files(const Job& job, const ObservationPlan& plan);
 // The text of summary.json. `files` are the other outputs.
 std::string summary_json(const Results& results, const std::vector<std::string>& files);
 
+// The same for a shard, which has no figures yet.
+std::string shard_summary_json(const Job& job, const ShardRequest& shard,
+                               const std::vector<std::string>& files);
+
 }  // namespace alst

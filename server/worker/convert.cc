@@ -175,6 +175,12 @@ Job to_job(const v1::JobSpec& spec, InputFiles& files) {
     job.patch = {patch.longitude_degrees(), patch.latitude_degrees(), patch.size_degrees(),
                  only_if(patch.has_pixel_arcmin(), patch.pixel_arcmin())};
   }
+  if (spec.has_shard()) job.shard = {spec.shard().index(), spec.shard().count()};
+  for (const v1::InputFile& file : spec.shard_files()) {
+    const std::optional<InputFile> shard = to_file(file, files);
+    if (!shard) throw InputError("shard_files", "one has no file", "Give each its digest or path");
+    job.shard_files.push_back(*shard);
+  }
   return job;
 }
 

@@ -15,7 +15,7 @@ from astropy.io import fits
 from harness import (ENDLESS_FLAGS, ROOT, Sky, alst, children_of, command, finish, is_alive,
                      messages, pixels, start, wait_for)
 
-COMMANDS = ("run inspect batch submit watch status fetch list cancel delete info health "
+COMMANDS = ("run inspect batch slurm submit watch status fetch list cancel delete info health "
             "completion").split()
 
 
