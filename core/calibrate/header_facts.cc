@@ -100,6 +100,11 @@ std::optional<Sourced<double>> header_fwhm_arcmin(const MapSource& source,
   static const Units arcmin_per{
       {"deg", 60}, {"degree", 60}, {"degrees", 60}, {"arcmin", 1}, {"arcsec", 1.0 / 60}};
   const Header& header = source.hdu.header;
+  if (header.text("CASAMBM") == "T") {
+    throw InputError(source.file.name,
+                     "keeps a beam for each plane in a BEAMS table, which is not read",
+                     "List each plane in a channel table, with fwhm_arcmin");
+  }
   const auto angle = [&](const char* key, double usual_factor) {
     const Card* card = header.find(key);
     if (!card) return 0.0;

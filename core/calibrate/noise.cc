@@ -25,12 +25,13 @@ void check_positive(double value, const char* column, const ChannelPlan& plan) {
 
 // uK_CMB for one unit of the rms that `source` gives.
 double noise_scale(const MapSource& source, Kind kind, const ChannelPlan& plan) {
-  if (is_unstated_unit(source.unit) || source.unit == plan.map.unit ||
-      kind == Kind::kInverseVariance) {
+  if (is_unstated_unit(source.unit) || source.unit == plan.map.unit)
     return plan.channel.uk_cmb_per_unit;
-  }
   std::optional<Unit> unit = parse_unit(source.unit);
-  if (!unit && kind == Kind::kVariance) unit = parse_squared_unit(source.unit);
+  if (!unit && kind != Kind::kRms) {
+    const bool is_fraction = kind == Kind::kInverseVariance && source.unit.starts_with("1/");
+    unit = parse_squared_unit(source.unit.substr(is_fraction ? 2 : 0));
+  }
   if (unit && unit->kind == Unit::Kind::kKelvin) {
     unit->kind = plan.unit.kind;
     if (!plan.unit.is_temperature()) unit.reset();

@@ -67,6 +67,7 @@ void join_grids(const Job& job, FitsOpener& opener, ObservationPlan& plan) {
   if (mask.hdu.columns.size() > (mask.index_column < 0 ? 1 : 2)) {
     plan.warnings.push_back(mask.file.name + " has several columns; the mask is " + mask.place());
   }
+  if (plan.grid.frame.empty()) plan.grid.frame = mask.grid.frame;
   plan.mask = mask;
 }
 
@@ -99,6 +100,13 @@ void check_shards(const Job& job, const Grid& grid) {
     throw InputError("the job", "is flat, and only whole-sky jobs split into shards",
                      "Run it whole, or many patches with alst batch");
   }
+}
+
+void check_samples(const Options& options, const Grid& grid) {
+  if (!grid.is_sphere() || options.samples <= kMaxTableColumns) return;
+  throw InputError("--samples",
+                   absl::StrCat("a HEALPix file holds at most ", kMaxTableColumns, " maps"),
+                   "Ask for fewer");
 }
 
 void warn_if_wide(ObservationPlan& plan) {
@@ -144,6 +152,7 @@ ObservationPlan plan_observation(const Job& job, std::vector<ChannelPlan> channe
   check_beams(plan);
   if (job.patch) plan.grid = patch_grid(*job.patch, plan.grid, job.limits, plan.warnings);
   check_shards(job, plan.grid);
+  check_samples(job.options, plan.grid);
   warn_if_wide(plan);
   if (job.mixing) plan.mixing = read_mixing(*job.mixing, job, plan.channels, plan.warnings);
   return plan;

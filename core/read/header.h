@@ -7,6 +7,8 @@
 
 namespace alst {
 
+inline constexpr int kMaxTableColumns = 999;
+
 struct Card {
   std::string key;    // in upper case
   std::string value;  // without quotes

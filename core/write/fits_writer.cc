@@ -120,12 +120,11 @@ void write_healpix(OutputFile& file, const Grid& grid, const std::vector<Layer>&
 
 void write_layers(const std::filesystem::path& path, const Grid& grid,
                   const std::vector<Layer>& layers, const std::string& cards) {
-  constexpr std::size_t kMaxColumns = 999;
   const auto fits_grid = [&](const Layer& layer) {
     return layer.values.size() == grid.pixel_count();
   };
   if (layers.empty() || !std::ranges::all_of(layers, fits_grid) ||
-      (grid.is_sphere() && layers.size() > kMaxColumns)) {
+      (grid.is_sphere() && std::ssize(layers) > kMaxTableColumns)) {
     throw std::logic_error("the maps of " + path.filename().string() + " do not fit their grid");
   }
   OutputFile file(path);

@@ -22,6 +22,18 @@ def header(**cards):
     return fits.Header({key: value for key, value in merged.items() if value is not None})
 
 
+def run(folder, *words, expect=0):
+    """Runs a command that finds the built programs, and none of the user's settings for them."""
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("ALST_")}
+    environment["PATH"] = f"{Path(os.environ['IO_PROBE']).parent}:{os.environ['PATH']}"
+    done = subprocess.run(list(map(str, words)), cwd=folder, env=environment, capture_output=True,
+                          text=True, timeout=600)
+    if done.returncode == 77:  # from scripts/with-slurm, where Slurm cannot be kept to loopback
+        pytest.skip(done.stderr)
+    assert done.returncode == expect, done.stdout + done.stderr
+    return done
+
+
 def read_layers(path):
     with fits.open(path, memmap=False) as hdus:
         if hdus[0].data is not None:

@@ -149,6 +149,13 @@ def test_noise_extensions(probe, name, values, cells):
     assert_allclose(probe.channel(**cells).noise, RMS, rtol=1e-5)
 
 
+@pytest.mark.parametrize("unit", ["mK^-2", "1/mK_CMB**2"])
+def test_inverse_variance_in_its_own_unit(probe, unit):
+    weights = fits.ImageHDU((RMS / 1e3) ** -2, header(BUNIT=unit), name="IVAR")
+    probe.hdus(fits.PrimaryHDU(SKY, header()), weights)
+    assert_allclose(probe.channel().noise, RMS, rtol=1e-5)
+
+
 def test_unusable_noise_marks_a_gap(probe):
     rms = RMS.copy()
     rms[0, :4] = 0, -1, np.nan, np.inf

@@ -1,8 +1,6 @@
-"""Shards and their merge through the real programs: by hand, on Slurm, and as Kubernetes runs them."""
+"""Shards and their merge through the real programs: by hand, on Slurm and as on Kubernetes."""
 import json
-import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import healpy as hp
@@ -10,23 +8,11 @@ import numpy as np
 import pytest
 import yaml
 from astropy.io import fits
-from conftest import SKY, header
+from conftest import SKY, header, run
 
 ROOT = Path(__file__).resolve().parents[2]
-BIN = Path(os.environ["IO_PROBE"]).parent
-ENVIRONMENT = {**{key: value for key, value in os.environ.items() if not key.startswith("ALST_")},
-               "PATH": f"{BIN}:{os.environ['PATH']}"}
 JOB = ("--channels", "channels.csv")
 NSIDE = 16
-
-
-def run(folder, *words, expect=0):
-    done = subprocess.run(list(map(str, words)), cwd=folder, env=ENVIRONMENT, capture_output=True,
-                          text=True, timeout=600)
-    if done.returncode == 77:
-        pytest.skip(done.stderr)
-    assert done.returncode == expect, done.stdout + done.stderr
-    return done
 
 
 @pytest.fixture(scope="module")

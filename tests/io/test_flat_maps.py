@@ -144,6 +144,7 @@ def test_a_changed_byte_is_noticed(probe):
     (SKY, dict(BUNIT=None), "states no unit"),
     (SKY, dict(BUNIT="counts"), 'unit "counts" is unknown'),
     (SKY, dict(BMAJ=0.2), "states no beam, though b.fits has one"),
+    (SKY, dict(CASAMBM=True), "a beam for each plane"),
     (SKY * 0 + 3, {}, "is constant"),
     (SKY * np.nan, {}, "no observed pixel"),
     (SKY[0], {}, "holds no map"),

@@ -1,0 +1,63 @@
+"""What reading and calibration mean for a separation, through the real programs."""
+import gzip
+import json
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from conftest import SKY, header, read_layers, run
+from numpy.testing import assert_array_equal
+from scipy import ndimage
+
+MIXING = {30: (1.02, 0.025), 70: (0.09, 0.095), 143: (0.015, 0.37), 353: (0.008, 8.7)}
+NOISE = 3
+
+
+@pytest.fixture(scope="module")
+def maps():
+    random = np.random.default_rng(8)
+    cmb, *foregrounds = ndimage.gaussian_filter(random.normal(0, 300, (3, 32, 32)), (0, 1, 1))
+    return {ghz: cmb + np.tensordot(shares, foregrounds, 1) + random.normal(0, NOISE, cmb.shape)
+            for ghz, shares in MIXING.items()}
+
+
+def separate(probe, files, *flags):
+    run(probe.folder, "alst", "run", *files, *flags, "--out", "out", "--overwrite")
+    return np.array([read_layers(probe.folder / f"out/{name}.fits")
+                     for name in ("cmb", "synchrotron", "dust")])
+
+
+def with_noise(probe, ghz, values, unit="uK_CMB", scale=1):
+    return probe.hdus(fits.PrimaryHDU(values * scale, header(FREQ=ghz, BUNIT=unit)),
+                      fits.ImageHDU(np.full(values.shape, NOISE * scale), name="RMS"),
+                      name=f"{ghz}.fits")
+
+
+def test_one_sky_gives_one_answer_in_any_unit_order_and_form(probe, maps):
+    plain = separate(probe, [with_noise(probe, ghz, values) for ghz, values in maps.items()])
+    units = [("K_CMB", 1e-6), ("mK, thermodynamic", 1e-3), ("nK_CMB", 1e3), ("uK_CMB", 1)]
+    files = [with_noise(probe, ghz, maps[ghz], *unit) for ghz, unit in zip(maps, units)]
+    files[0] = probe.text("a [1]+é.gz", gzip.compress((probe.folder / files[0]).read_bytes()))
+    assert_array_equal(separate(probe, files[::-1]), plain)
+
+
+def test_what_lies_under_the_mask_changes_no_output(probe, maps):
+    keep = np.ones((32, 32))
+    keep[10:14, 20:25] = 0
+    flags = ("--mask", probe.image("mask.fits", keep), "--max-iterations", 200)
+    assert_array_equal(*(
+        separate(probe, [with_noise(probe, ghz, np.where(keep, values, hidden))
+                         for ghz, values in maps.items()], *flags) for hidden in (0, 1e12)))
+
+
+def test_inspect_gives_origins_and_goes_on_past_a_bad_file(probe):
+    probe.image("a.fits", BMAJ=0.5, TELESCOP="Planck")
+    probe.image("b.fits", 2 * SKY, BUNIT="K")
+    probe.text("t.csv", "file,noise\nb.fits\na.fits,2\n")
+    done = run(probe.folder, "alst", "inspect", "--channels", "t.csv", "--json", expect=2)
+    bad, good = json.loads(done.stdout)["inputs"]
+    assert "CMB or Rayleigh-Jeans" in bad["problem"]
+    assert {"name": "frequency", "value": "100 GHz", "origin": "header card FREQ"} in bad["facts"]
+    assert {fact["name"]: fact["origin"] for fact in good["facts"]}.items() >= {
+        "instrument": "header card TELESCOP", "bandpass": "planck preset 100",
+        "beam": "header card BMAJ", "unit": "header card BUNIT", "noise": "channel table"}.items()
