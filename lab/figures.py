@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 from records import COMPONENTS, SAMPLERS, Records
 
@@ -67,4 +68,6 @@ def save_figures(records: Records, folder: Path) -> None:
                          ("maps-on-plane", maps(records, "128 on")),
                          ("psir-by-iteration", psir_by_iteration(records)),
                          ("spectra", spectra(records))):
-        figure.savefig(folder / f"{name}.png", dpi=85)
+        path = folder / f"{name}.png"
+        figure.savefig(path, dpi=85)
+        Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)  # a third the size

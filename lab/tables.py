@@ -72,7 +72,7 @@ def gains(records: Records) -> str:
         for method in METHODS[2:]:
             gain = records.values("psir", kind="run", patch=patch, method=method) - baseline
             printed = PAPER_GAINS.get(patch, ()) if method.endswith("printed") else ()
-            rows.append([label if method == METHODS[2] else "", method, *spreads(gain, "+.1f"),
+            rows.append([label if method == METHODS[2] else "", method, *spreads(gain, "+z.1f"),
                          joined(printed, "+.1f")])
     return table("Gain in dB over least squares", ["Patch", "Method", *COMPONENTS, "Paper"], rows)
 
