@@ -50,7 +50,7 @@ worker::Task Attempt::prepare(const Workers& workers, int share_of_cores) const 
   task.set_threads(asked ? std::min(asked, settings_.is_private ? 1024 : settings_.cores)
                          : share_of_cores);
   // Keeps calls prompt while every core computes.
-  task.set_niceness(settings_.is_private ? 0 : 10);
+  task.set_niceness(settings_.is_private ? 0 : 5);
   return task;
 }
 

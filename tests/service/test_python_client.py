@@ -3,12 +3,13 @@ import dataclasses
 import io
 import json
 
+import healpy
 import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from harness import GHZ, NOISE, ROOT, alst, maps_of, messages
+from harness import GHZ, NOISE, ROOT, alst, maps_of, messages, mixing_matrix
 
 
 def as_channels(maps):
@@ -37,6 +38,20 @@ def test_what_lies_under_a_masked_array_has_no_effect(server, sky):
                              grid=alst.Grid(pixel_arcmin=12)).result()
                for junk in np.float32([0, 1e5])]
     assert maps_of(results[0]) == maps_of(results[1])
+
+
+def test_healpix_arrays_come_back_ready_for_healpy(tmp_path):
+    np.random.seed(0)
+    truth = np.array([healpy.synfast(scale / (np.arange(48) + 2.0) ** 2, 16)
+                      for scale in (1e4, 2e3, 6e3)])
+    maps = mixing_matrix() @ truth + NOISE * np.random.standard_normal((len(GHZ), truth.shape[1]))
+    with alst.Client() as client:
+        result = client.submit(as_channels(healpy.reorder(maps, r2n=True)),
+                               grid=alst.Grid(nest=True, frame="G")).result()
+        cmb = result.map("cmb")
+        result.save(tmp_path)
+    assert cmb.nside == 16 and cmb.wcs is None and np.std(cmb.mean - truth[0]) < 6
+    assert np.array_equal(healpy.read_map(tmp_path / "cmb.fits", (0, 1)), [cmb.mean, cmb.stddev])
 
 
 def test_the_example_in_the_manual_runs(sky, tmp_path, monkeypatch):

@@ -112,4 +112,4 @@ def test_status_calls_are_answered_while_all_cores_compute(server, sky):
     print(f"\nstatus calls in ms, median and 99th percentile: idle {idle}, busy {milliseconds()}")
     # What keeps them prompt, and unlike a time is the same on any machine.
     workers = [os.getpriority(os.PRIO_PROCESS, server.worker_of(job)) for job in jobs]
-    assert set(workers) == {min(os.getpriority(os.PRIO_PROCESS, server.process.pid) + 10, 19)}
+    assert set(workers) == {min(os.getpriority(os.PRIO_PROCESS, server.process.pid) + 5, 19)}
