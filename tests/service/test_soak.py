@@ -38,12 +38,14 @@ def test_kills_at_random_moments_lose_no_job_and_change_no_result(serve, sky):
         users, rng = [pool.submit(use, lane) for lane in range(3)], random.Random(0)
         try:
             wait_for(lambda: acknowledged or any(user.done() for user in users), "a first job")
+            is_up = True
             for _ in range(KILLS):
-                # From the launch on, so that some kills fall within the recovery from the last.
-                time.sleep(rng.uniform(0, 1.2) if rng.random() < 0.8 else rng.uniform(0, 0.1))
+                time.sleep(rng.uniform(0, 1.2) if is_up else rng.uniform(0, 0.1))
                 assert server.process.poll() is None, server.log_file.read_text()[-3000:]
                 server.kill()
-                server.launch()
+                # One kill in five is aimed at the recovery from the last.
+                is_up = rng.random() < 0.8
+                (server.start if is_up else server.launch)()
         finally:
             done.set()
         for user in users:
