@@ -1,13 +1,13 @@
 #include "client/result_folder.h"
 
 #include <fcntl.h>
-#include <google/protobuf/struct.pb.h>
 #include <google/protobuf/util/json_util.h>
 
 #include <fstream>
 
 #include "client/command_error.h"
 #include "proto/messages.h"
+#include "summary.pb.h"
 #include "support/sha256.h"
 
 namespace alst {
@@ -49,11 +49,13 @@ bool ResultFolder::holds_result(const fs::path& path) { return is_taken(path / k
 void ResultFolder::remove_result(const fs::path& path) {
   std::ifstream file(path / kSummary);
   const std::string text(std::istreambuf_iterator<char>(file), {});
-  google::protobuf::Struct summary;
   fs::remove(path / kSummary);
-  if (!google::protobuf::util::JsonStringToMessage(text, &summary).ok()) return;
-  for (const auto& name : (*summary.mutable_fields())["files"].list_value().values()) {
-    if (is_plain_name(name.string_value())) fs::remove(path / name.string_value());
+  client::Summary summary;
+  google::protobuf::util::JsonParseOptions options;
+  options.ignore_unknown_fields = true;
+  if (!google::protobuf::util::JsonStringToMessage(text, &summary, options).ok()) return;
+  for (const std::string& name : summary.files()) {
+    if (is_plain_name(name)) fs::remove(path / name);
   }
 }
 
