@@ -1,16 +1,12 @@
 #include "core/fit/fit_spectra.h"
 
-#include <absl/strings/str_format.h>
-#include <absl/strings/str_join.h>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <set>
 
 #include "core/compute/small_matrix.h"
-#include "core/fit/describe_fit.h"
-#include "support/error.h"
+#include "core/fit/spectral_posterior.h"
 
 namespace alst {
 namespace {
@@ -19,76 +15,9 @@ using Noise = ModelShape::Noise;
 
 // An addition must raise the log evidence by this much: odds of about 3000 to 1.
 constexpr double kDecisive = 8;
-constexpr double kBarPerScatter = 600;
 constexpr std::array kDepartureWidths = {0.03, 0.1, 0.3};
 constexpr std::array kFurtherLaws = {"free_free", "spinning_dust"};
 constexpr int kMostChosenColumns = 6;
-
-int distinct_frequencies(const RingSpectra& spectra) {
-  std::set<long> steps;
-  for (const auto& channel : spectra.channels)
-    steps.insert(std::lround(200 * std::log(channel.band.centre_ghz)));
-  return static_cast<int>(steps.size());
-}
-
-void require_independent_columns(const GivenMixing& mixing) {
-  const int sources = mixing.matrix.columns;
-  Matrix gram(sources, sources);
-  for (int k = 0; k < mixing.matrix.rows; ++k) {
-    double norm = 1e-300;
-    for (int i = 0; i < sources; ++i) norm += std::pow(mixing.matrix(k, i), 2);
-    for (int i = 0; i < sources; ++i) {
-      for (int j = 0; j < sources; ++j)
-        gram(i, j) += mixing.matrix(k, i) * mixing.matrix(k, j) / norm;
-    }
-  }
-  Matrix factor = gram;
-  factor_cholesky(factor.values.data(), sources);
-  for (int i = 0; i < sources; ++i) {
-    if (gram(i, i) > 0 && std::pow(factor(i, i), 2) > 1e-12 * gram(i, i)) continue;
-    throw InputError(
-        mixing.file_name,
-        "the column of " + mixing.components[i] + " is zero or a combination of those before it",
-        "Remove it, or add channels that tell it apart");
-  }
-}
-
-std::vector<ModelShape::Column> given_columns(const GivenMixing& mixing) {
-  if (mixing.matrix.columns > std::min(kMaxSources, mixing.matrix.rows)) {
-    throw InputError(
-        mixing.file_name,
-        absl::StrFormat("it has %d components for %d channels", mixing.matrix.columns,
-                        mixing.matrix.rows),
-        absl::StrFormat("Give no more components than channels, and at most %d", kMaxSources));
-  }
-  require_independent_columns(mixing);
-  std::vector<ModelShape::Column> columns;
-  for (int column = 0; column < mixing.matrix.columns; ++column) {
-    columns.push_back({mixing.components[column]});
-    for (int k = 0; k < mixing.matrix.rows; ++k)
-      columns.back().given.push_back(mixing.matrix(k, column));
-  }
-  return columns;
-}
-
-std::vector<ModelShape::Column> law_columns(const RingSpectra& spectra, const Options& options) {
-  std::vector<std::string> names = options.components;
-  if (names.empty()) names = {"cmb", "synchrotron", "dust"};
-  std::vector<ModelShape::Column> columns;
-  for (const std::string& name : names) {
-    if (std::ranges::count(names, name) > 1)
-      throw InputError("--components", name + " is named twice", "Name each component once");
-    columns.push_back({name, emission_law(name, options)});
-  }
-  if (const int frequencies = distinct_frequencies(spectra); frequencies < std::ssize(names)) {
-    throw InputError(
-        "channels",
-        absl::StrFormat("too few frequencies (%d) to separate %d components (%s)", frequencies,
-                        names.size(), absl::StrJoin(names, ", ")),
-        "Add channels at other frequencies, or choose fewer components with --components");
-  }
-  return columns;
-}
 
 // The log likelihood that the sources from `first` on earn by what the earlier columns cannot
 // mimic. A copy of a column also raises the evidence, by making the spectra more flexible, but
@@ -115,6 +44,9 @@ double distinctness(const RingSpectra& spectra, const SkyModel& model, int first
   return sum;
 }
 
+// Whether the cross-spectra stray from the model by more than a Gaussian, even sky's would.
+bool has_scatter(const SkyModel& model) { return model.deviance > 1.25; }
+
 // A candidate for the next model.
 struct Extension {
   ModelShape shape;
@@ -130,39 +62,41 @@ class Selection {
         mixing_is_given_(mixing_is_given),
         context_(context) {}
 
-  SpectralFit run(const ModelShape& simplest) {
-    best_ = fit_shape(spectra_, simplest, {}, context_);
+  const SpectralFit& best() const { return best_; }
+
+  void start(const ModelShape& shape, const NamedValues& values) {
+    best_ = fit_shape(spectra_, shape, values, context_);
+  }
+
+  void try_coloured_noise() {
     std::vector<Extension> coloured = with_noise(Noise::kWhite, Noise::kColoured);
     // If the noise is far from white, the first fit has bent everything else to make up for it.
     if (!coloured.empty() && best_.model.deviance > 3) coloured[0].start.clear();
     adopt_best_of(coloured, kDecisive);
-    if (options_.freedom == Freedom::kLawsOnly) return best_;
-    if (adopt_best_of(physical_extensions(), kDecisive)) {
-      if (has_scatter() || best_.shape.columns.size() > 3) adopt_best_of(with_every_law(), 0);
-      extend();
-    } else if (adopt_best_of(free_extensions(), bar())) {
-      extend();
+  }
+
+  // The real sky has them all, so they stay unless the evidence is decisively against them.
+  void try_every_law() { adopt_best_of(with_every_law(), -kDecisive); }
+
+  void try_physics() {
+    while (adopt_best_of(physical_extensions(), kDecisive)) {
     }
-    // Last, so that it does not hide what a physical component would explain.
-    if (adopt_best_of(with_noise(Noise::kGiven, Noise::kGivenPlusError), kDecisive)) extend();
-    return best_;
+  }
+
+  // A free column can mimic the CMB, so it is tried only if the deviance is above `tolerated`.
+  void try_freedom(double tolerated) {
+    const auto loosen = [&] {
+      const bool misfits = best_.model.deviance > tolerated;
+      return ((misfits || best_.shape.departure_width == 0) &&
+              adopt_best_of(with_departures(), kDecisive)) ||
+             (misfits && adopt_best_of(with_free_column(), kDecisive)) ||
+             // Last, so that it does not hide what a component would explain.
+             adopt_best_of(with_noise(Noise::kGiven, Noise::kGivenPlusError), kDecisive);
+    };
+    while (loosen()) try_physics();
   }
 
  private:
-  // Evidence assumes Gaussian, even skies. Where the best model still scatters more than those
-  // would, new freedom goes to fitting the scatter, and must clear a higher bar.
-  double bar() const {
-    return kDecisive + kBarPerScatter * std::clamp(best_.model.deviance - 1, 0.0, 1.0);
-  }
-
-  bool has_scatter() const { return best_.model.deviance > 1.2; }
-
-  void extend() {
-    while (adopt_best_of(physical_extensions(), kDecisive) ||
-           adopt_best_of(free_extensions(), bar())) {
-    }
-  }
-
   bool adopt_best_of(const std::vector<Extension>& candidates, double least_gain) {
     context_.report({.stage = Stage::kFitting, .estimates = best_.model.estimates()});
     const double needed = best_.log_evidence + least_gain;
@@ -235,11 +169,16 @@ class Selection {
     return found;
   }
 
-  std::vector<Extension> free_extensions() const {
+  std::vector<Extension> with_departures() const {
     std::vector<Extension> found;
     const auto wider = std::ranges::upper_bound(kDepartureWidths, best_.shape.departure_width);
     if (!mixing_is_given_ && wider != kDepartureWidths.end())
       branch(found).shape.departure_width = *wider;
+    return found;
+  }
+
+  std::vector<Extension> with_free_column() const {
+    std::vector<Extension> found;
     if (!has_room(best_.shape)) return found;
     int number = 1;
     while (has_column("extra_" + std::to_string(number))) ++number;
@@ -272,29 +211,32 @@ class Selection {
 
 }  // namespace
 
-ModelShape simplest_shape(const RingSpectra& spectra, const std::optional<GivenMixing>& mixing,
-                          const Options& options) {
-  ModelShape shape{.columns = mixing ? given_columns(*mixing) : law_columns(spectra, options)};
-  for (const RingSpectra::Source& channel : spectra.channels) {
-    shape.noise.push_back(channel.noise_variance && !channel.noise_is_nominal ? Noise::kGiven
-                                                                              : Noise::kWhite);
-  }
-  return shape;
-}
-
-SpectralFit fit_shape(const RingSpectra& spectra, const ModelShape& shape, const NamedValues& start,
-                      const RunContext& context) {
-  const SpectralModel model(spectra, shape);
-  const SpectralMode mode =
-      find_spectral_mode(model, model.start(start), [&] { context.stop_if_asked(); });
-  SpectralFit fit{describe_fit(model, mode), shape, model.named(mode.values), mode.log_evidence};
-  return fit;
-}
-
 SpectralFit fit_spectra(const RingSpectra& spectra, const std::optional<GivenMixing>& mixing,
                         const Options& options, const RunContext& context) {
-  return Selection(spectra, options, mixing.has_value(), context)
-      .run(simplest_shape(spectra, mixing, options));
+  Selection plain(spectra, options, mixing.has_value(), context);
+  plain.start(simplest_shape(spectra, mixing, options), {});
+  plain.try_coloured_noise();
+  if (options.freedom == Freedom::kLawsOnly) return plain.best();
+  const SpectralFit simple = plain.best();
+  plain.try_physics();
+  const ModelShape& found = plain.best().shape;
+  const bool is_rich = found.columns.size() > simple.shape.columns.size() || std::ranges::count(found.noise, Noise::kColoured) > 0;
+  if (!has_scatter(simple.model) || !(is_rich || has_scatter(plain.best().model))) {
+    plain.try_freedom(0);
+    return plain.best();
+  }
+
+  // The three laws fail on this sky, and no richer model will be exact either.
+  const RingSpectra levelled = level_rings(spectra);
+  Selection wary(levelled, options, mixing.has_value(), context);
+  wary.start(simple.shape, simple.values);
+  if (is_rich) wary.try_every_law();
+  wary.try_physics();
+  wary.try_freedom(1);
+  SpectralFit fit = refit_spectra(spectra, wary.best(), wary.best().values, context);
+  fit.levelled = true;
+  fit.model.choices.emplace_back("large scales weighted up in fitting the mixing");
+  return fit;
 }
 
 }  // namespace alst

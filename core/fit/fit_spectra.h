@@ -14,12 +14,17 @@ struct SpectralFit {
   ModelShape shape;
   NamedValues values;
   double log_evidence = 0;
+  bool levelled = false;  // the mixing was fitted to level_rings()
 };
 
-// The simplest model that the options allow. Throws InputError if the channels cannot tell its
-// components apart.
-ModelShape simplest_shape(const RingSpectra& spectra, const std::optional<GivenMixing>& mixing,
-                          const Options& options);
+// Limits how much the rings of small scales count. On the real sky the emission laws change with
+// scale, and the many small scales would set a mixing that fails on the few large ones, which hold
+// most of the foregrounds' power.
+RingSpectra level_rings(RingSpectra spectra);
+
+// Fits the sources' and the noise's spectra alone, keeping another fit's mixing and its errors.
+SpectralFit refit_spectra(const RingSpectra& spectra, const SpectralFit& mixing,
+                          const NamedValues& start, const RunContext& context);
 
 // Fits one shape, starting from whatever of `start` applies to it.
 SpectralFit fit_shape(const RingSpectra& spectra, const ModelShape& shape, const NamedValues& start,

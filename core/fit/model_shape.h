@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/fit/emission_laws.h"
+#include "core/fit/ring_spectra.h"
 
 namespace alst {
 
@@ -41,5 +42,13 @@ struct ModelShape {
   NamedValues anchors;
   double anchor_slack = 1;
 };
+
+// Frequencies within half a percent of each other count as one.
+int distinct_frequencies(const RingSpectra& spectra);
+
+// The simplest model that the options allow. Throws InputError if the channels cannot tell its
+// components apart.
+ModelShape simplest_shape(const RingSpectra& spectra, const std::optional<GivenMixing>& mixing,
+                          const Options& options);
 
 }  // namespace alst

@@ -15,8 +15,8 @@ using Noise = ModelShape::Noise;
 // Prior widths. Levels are logarithms of power; slopes and bends are in log power over log l.
 constexpr double kLevelWidth = 5;
 constexpr double kSlopeWidth = 2;
-constexpr double kForegroundSlope = -2.7;
-constexpr double kLastingSlopeWidth = 0.7;  // over an e-fold of l
+constexpr double kForegroundSlope = -3;
+constexpr double kLastingSlopeWidth = 0.5;  // over an e-fold of l
 constexpr double kForegroundBend = 0.7;
 constexpr double kCmbBend = 3;  // it has acoustic peaks
 constexpr double kNoiseBend = 1;

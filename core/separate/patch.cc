@@ -6,9 +6,9 @@
 #include "core/sample/pixel/pixel_methods.h"
 #include "core/separate/mixing_uncertainty.h"
 #include "core/separate/patch_spectra.h"
-#include "core/separate/prediction.h"
 #include "core/separate/report_model.h"
 #include "core/separate/residuals.h"
+#include "core/separate/subtract_prediction.h"
 
 namespace alst {
 namespace {

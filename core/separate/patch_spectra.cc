@@ -2,8 +2,8 @@
 
 #include <cmath>
 
+#include "core/sample/als_t/prediction.h"
 #include "core/sample/als_t/uneven_problem.h"
-#include "core/separate/prediction.h"
 
 namespace alst {
 RingSpectra completed_ring_spectra(const PatchTask& task, const RunContext& context) {

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "core/model/noise_level.h"
-#include "core/sample/als_t/pixel_likelihood.h"
+#include "core/sample/als_t/coloured_noise.h"
 
 namespace alst {
 namespace {
@@ -34,10 +34,7 @@ void refine_cmb(Map& cmb, int source, Observation& observation, const WholeSky& 
                 ThreadTeam& team) {
   const SkyModel& model = sky.fit.model;
   const int nside = observation.grid.nside;
-  if (sky.resolution.has_beams()) return;
-  for (int k = 0; k < model.mixing.rows; ++k) {
-    if (!has_white_noise(model, k)) return;
-  }
+  if (sky.resolution.has_beams() || has_coloured_noise(model)) return;
   Map target(cmb.size());
   const double weight = gather_residuals(observation, model, source, target);
   const auto gain = [&](int l) {

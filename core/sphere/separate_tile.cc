@@ -3,9 +3,10 @@
 #include <cmath>
 #include <utility>
 
+#include "core/sample/als_t/prediction.h"
 #include "core/separate/patch.h"
 #include "core/separate/patch_spectra.h"
-#include "core/separate/prediction.h"
+#include "core/separate/subtract_prediction.h"
 #include "core/summarise/map_spectra.h"
 
 namespace alst {
@@ -47,6 +48,22 @@ Planes restore_first_estimate(Observation& cut, const WholeSky& sky, const Tile&
   return modes;
 }
 
+// A fit with the mixing let loose from the whole sky's, if the tile asks for it.
+std::optional<SpectralFit> own_laws(const RingSpectra& spectra, const SpectralFit& whole,
+                                    const SpectralFit& held, const RunContext& context) {
+  if (whole.model.mixing_deviations.empty()) return std::nullopt;
+  const RingSpectra judged = whole.levelled ? level_rings(spectra) : spectra;
+  const double needed =
+      kConvincing +
+      (whole.levelled ? refit_spectra(judged, whole, held.values, context) : held).log_evidence;
+  ModelShape shape = whole.shape;
+  shape.anchors = whole.values;
+  shape.anchor_slack = kSlack;
+  const SpectralFit own = fit_shape(judged, shape, held.values, context);
+  if (!(own.log_evidence > needed)) return std::nullopt;
+  return whole.levelled ? refit_spectra(spectra, own, own.values, context) : own;
+}
+
 SkyModel fit_tile(Observation& cut, const WholeSky& sky, const RunContext& context,
                   TileResult& result) {
   const SkyModel& whole = sky.fit.model;
@@ -54,24 +71,16 @@ SkyModel fit_tile(Observation& cut, const WholeSky& sky, const RunContext& conte
   RingSpectra spectra = measure_ring_spectra(cut, Rim::kMirrored, context.team);
   if (spectra.modes() < kLeastModes) return whole;
 
-  ModelShape shape = sky.fit.shape;
-  shape.anchors = sky.fit.values;
-  shape.anchor_slack = 0;
-  SpectralFit held = fit_shape(spectra, shape, {}, context);
+  SpectralFit held = refit_spectra(spectra, sky.fit, {}, context);
   if (has_beams(cut.channels) && std::ranges::any_of(cut.channels, &Channel::has_gaps)) {
     spectra = completed_ring_spectra({cut, held.model, {}, true}, context);
-    held = fit_shape(spectra, shape, held.values, context);
+    held = refit_spectra(spectra, sky.fit, held.values, context);
   }
-  shape.anchor_slack = kSlack;
-  SpectralFit own = fit_shape(spectra, shape, held.values, context);
-  result.varied =
-      !own.model.mixing_deviations.empty() && own.log_evidence > held.log_evidence + kConvincing;
-  result.fits = (result.varied ? own : held).model.warnings.empty();
-  if (result.varied) return std::move(own.model);
-  if (!std::isfinite(held.log_evidence)) return whole;
-  held.model.parameters = whole.parameters;
-  held.model.mixing_deviations = whole.mixing_deviations;
-  return std::move(held.model);
+  std::optional<SpectralFit> own = own_laws(spectra, sky.fit, held, context);
+  result.varied = own.has_value();
+  SpectralFit& fit = own ? *own : held;
+  result.fits = fit.model.warnings.size() <= whole.warnings.size();
+  return std::isfinite(fit.log_evidence) ? std::move(fit.model) : SkyModel(whole);
 }
 
 void record_parameters(const SkyModel& model, TileResult& result) {

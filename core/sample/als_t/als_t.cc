@@ -7,8 +7,10 @@
 #include "core/compute/small_matrix.h"
 #include "core/compute/thread_team.h"
 #include "core/sample/als_t/als_t_sampler.h"
+#include "core/sample/als_t/coloured_noise.h"
 #include "core/sample/als_t/degrees_of_freedom.h"
 #include "core/sample/als_t/even_step.h"
+#include "core/sample/als_t/source_order.h"
 #include "core/sample/als_t/uneven_problem.h"
 #include "core/sample/chains.h"
 #include "support/error.h"
@@ -18,18 +20,17 @@ namespace {
 
 // Chains start from a Gaussian posterior, so burn-in has only the t prior to learn.
 constexpr int kBurnIn = 140;
-
-bool is_even(const Channel& channel) {
-  return channel.noise_rms_map.empty() && !channel.has_gaps();
-}
+// Adaptation ends at three quarters, so this leaves a few steps for the degrees of freedom.
+constexpr double kLocalShareOfBurnIn = 0.68;
 
 // The share of a source's modes that the data, and not the prior, decide.
 double measured_share(const ModeModel& model, int source, const Grid& grid) {
   constexpr int kSteps = 32;
+  constexpr double kDiscOfSameArea = 1.13;  // as the square of modes, over its side
   double sum = 0, total = 0;
   for (int step = 0; step < kSteps; ++step) {
     const double radius = std::pow((step + 0.5) / kSteps, 2), area = std::pow(step + 0.5, 3);
-    const Matrix factor = model.factor(1.13 * radius * grid.multipole(grid.width, 0),
+    const Matrix factor = model.factor(kDiscOfSameArea * radius * grid.multipole(grid.width, 0),
                                        std::vector(model.sources(), 1.0));
     Matrix covariance = factor;
     invert_factored(factor.values.data(), factor.rows, covariance.values.data());
@@ -50,16 +51,16 @@ std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& 
     const std::string& name = model.sky().sources[i].name;
     // The CMB is known to be the same everywhere, and close to Gaussian.
     const bool is_cmb = name == "cmb";
-    const double smoothing =
-        std::clamp(.6 / std::pow(measured_share(model, i, grid), .33), 1.5, 8.0);
-    sources.push_back(
-        {name,
-         {.degrees_of_freedom = options.degrees_of_freedom.value_or(kMostDegreesOfFreedom),
-          .least_degrees_of_freedom = is_cmb ? 10.0 : 3.0,
-          .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
-          .smoothing_pixels = is_cmb ? 0 : smoothing,
-          .least_scale = 0.1 * (1 - measured_share(model, i, grid)),
-          .local_iterations = static_cast<int>(options.burn_in.value_or(kBurnIn) * .68)}});
+    const double share = measured_share(model, i, grid);
+    // The less that is measured, the more pixels a local scale needs and the less it may fall.
+    const EdgePrior::Settings prior{
+        .degrees_of_freedom = options.degrees_of_freedom.value_or(kMostDegreesOfFreedom),
+        .least_degrees_of_freedom = is_cmb ? 10.0 : 3.0,
+        .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
+        .smoothing_pixels = is_cmb ? 0 : std::clamp(0.6 / std::cbrt(share), 1.5, 8.0),
+        .least_scale = 0.1 * (1 - share),
+        .local_iterations = static_cast<int>(options.burn_in.value_or(kBurnIn) * kLocalShareOfBurnIn)};
+    sources.push_back({name, prior});
   }
   return sources;
 }
@@ -97,10 +98,15 @@ double count_data(const Observation& observation) {
   return count;
 }
 
-}  // namespace
+bool is_even(const PatchTask& task) {
+  return !task.canvas().has_margin() &&
+         std::ranges::all_of(task.observation.channels, [](const Channel& channel) {
+           return channel.noise_rms_map.empty() && !channel.has_gaps();
+         });
+}
 
-PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
-                            const RunContext& context) {
+PatchPosterior sample_patch_as_given(const PatchTask& task, const Options& options,
+                                     const RunContext& context) {
   const Observation& observation = task.observation;
   const ModeModel model(task.model, observation.channels);
   Presentation presentation{task.canvas()};
@@ -115,7 +121,7 @@ PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
 
   std::optional<EvenProblem> even;
   std::optional<UnevenProblem> uneven;
-  if (!canvas.has_margin() && std::ranges::all_of(observation.channels, is_even)) {
+  if (is_even(task)) {
     even.emplace(channel_modes(task, context.team), canvas.grid, model, task.zero_levels_known,
                  context.team);
   } else {
@@ -134,6 +140,42 @@ PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
   Separation separation =
       run_chains(make_sampler, kBurnIn, observation.grid, options, task.model.estimates(), context);
   return {std::move(separation), std::move(presentation.mean_modes), canvas};
+}
+
+PatchPosterior sample_in_order(const PatchTask& task, const Options& options,
+                               const RunContext& context) {
+  const std::vector<int> order = best_measured_first(task.model);
+  const auto restore = [&](Estimates& estimates) {
+    std::vector<PriorEstimate> priors = std::move(estimates.priors);
+    restore_order(priors, order);
+    estimates = task.model.estimates();
+    estimates.priors = std::move(priors);
+  };
+  RunContext inner = context;
+  inner.report = [&](Progress progress) {
+    restore(progress.estimates);
+    context.report(progress);
+  };
+  const SkyModel model = reordered(task.model, order);
+  PatchPosterior posterior = sample_patch_as_given(
+      {task.observation, model, task.output_beam, task.zero_levels_known}, options, inner);
+  restore(posterior.separation.estimates);
+  restore_order(posterior.separation.components, order);
+  restore_order(posterior.mean_modes, order);
+  return posterior;
+}
+
+}  // namespace
+
+PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
+                            const RunContext& context) {
+  if (is_even(task) || !has_coloured_noise(task.model))
+    return sample_in_order(task, options, context);
+  const WhiteEquivalent white = white_equivalent(task, context);
+  PatchPosterior posterior = sample_in_order(
+      {white.observation, white.model, task.output_beam, task.zero_levels_known}, options, context);
+  restore_coloured_variance(task, white.model, options.seed, posterior.separation, context.team);
+  return posterior;
 }
 
 }  // namespace alst

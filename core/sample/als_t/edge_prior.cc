@@ -19,7 +19,9 @@ constexpr double kLeastScaleShare = 0.2;
 // The fitted spectrum says that the scale averages 1. Where noise hides most modes, EM alone has
 // too little grip to keep it there.
 constexpr double kPullToSpectrum = 0.15;
-constexpr int kIterationsPerShape = 3;
+constexpr int kIterationsPerUniformFit = 15;
+// Few iterations are left for the tails once a local scale is fitted.
+constexpr int kIterationsPerTailFit = 3;
 
 void blur(Plane& map, double sigma_pixels, double gain, CosineTransform& transform,
           ThreadTeam& team) {
@@ -69,12 +71,12 @@ EdgeLaw EdgePrior::law() const {
           static_cast<float>(relaxation())};
 }
 
+// Tuned to the softest edge: one in the roughest region, far out in the t's tail. A local scale
+// follows the data only roughly, and leaves softer edges than it shows.
 double EdgePrior::relaxation() const {
   constexpr double kWidestRange = 1500;
-  const double tail = std::max(1.0, 20 / parameters_.degrees_of_freedom);
-  const double range =
-      parameters_.ceiling * parameters_.greatest_scale * tail * (local_scale_.empty() ? 2 : 30);
-  const double root = std::sqrt(std::min(range, kWidestRange));
+  const double tail = std::max(1.0, 20 / parameters_.degrees_of_freedom) * (local_scale_.empty() ? 2 : 30);
+  const double root = std::sqrt(std::min(parameters_.ceiling * parameters_.greatest_scale * tail, kWidestRange));
   return (root - 1) / (root + 1);
 }
 
@@ -83,8 +85,7 @@ void EdgePrior::adapt(const Plane& shaped, int iteration, CosineTransform& trans
     fit_local_scale(shaped, transform);
     average_local_scale(iteration + 1);
     bound_local_scale();
-  } else if (iteration % kIterationsPerShape == 0 &&
-             (local_scale_.empty() ? iteration % 15 == 0 : true)) {
+  } else if (iteration % (local_scale_.empty() ? kIterationsPerUniformFit : kIterationsPerTailFit) == 0) {
     fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
   }
   cover_weights();
@@ -117,7 +118,7 @@ void EdgePrior::fit_local_scale(const Plane& shaped, CosineTransform& transform)
 
 // Each step follows one random draw. Their mean, weighted to the later ones, has less noise.
 void EdgePrior::average_local_scale(int iteration) {
-  const float share = (float)6 / (static_cast<float>(iteration) + (float)6 - 1);
+  const float share = 6.F / static_cast<float>(iteration + 5);
   for_each_row(team_, local_scale_.height(), [&](int y) {
     blend_row(mean_scale_.row(y), 1 - share, share, local_scale_.row(y), local_scale_.width());
   });

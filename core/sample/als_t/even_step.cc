@@ -63,22 +63,14 @@ class EvenProblem::Step : public ModeStep {
   }
 
   bool mode_variances(Planes& planes) const override {
-    const int sources = problem_.model_.sources();
-    const auto variances = [&](Matrix root, const Matrix& factor, double* out) {
-      for (int i = 0; i < sources; ++i) {
-        solve_lower(factor.values.data(), sources, &root(i, 0));
-        for (int j = 0; j < sources; ++j) out[i] += root(i, j) * root(i, j);
-      }
-    };
-    RadialTable(problem_.grid_, sources, [&](double multipole, double* out) {
-      variances(problem_.model_.root(multipole), problem_.model_.factor(multipole, ceilings_), out);
+    const ModeModel& model = problem_.model_;
+    RadialTable(problem_.grid_, model.sources(), [&](double multipole, double* out) {
+      std::ranges::copy(model.variances(multipole, ceilings_), out);
     }).expand(planes, problem_.team_);
-    Matrix root(sources, sources), factor = root;
-    unpack_at(problem_.root_, 0, 0, sources, root.values.data());
-    unpack_at(factor_, 0, 0, sources, factor.values.data());
-    std::vector<double> zero_mode(sources);
-    variances(root, factor, zero_mode.data());
-    for (int i = 0; i < sources; ++i) planes[i](0, 0) = static_cast<float>(zero_mode[i]);
+    const std::vector<double> zero_mode =
+        model.variances(0, problem_.zero_mode_ceilings(ceilings_));
+    for (std::size_t i = 0; i < planes.size(); ++i)
+      planes[i](0, 0) = static_cast<float>(zero_mode[i]);
     return true;
   }
 
@@ -175,20 +167,22 @@ void EvenProblem::solve(const Planes& data) {
   solve_mode(0, 0, entry.data());
 }
 
+// Scaling C by w is the same as scaling the factor by w and the ceilings by 1 / w^2.
+std::vector<double> EvenProblem::zero_mode_ceilings(std::vector<double> ceilings) const {
+  for (double& ceiling : ceilings) ceiling /= zero_mode_width() * zero_mode_width();
+  return ceilings;
+}
+
 Planes EvenProblem::factor_planes(const std::vector<double>& ceilings, Planes reused) const {
   const int sources = model_.sources();
   RadialTable(grid_, packed_size(sources), [&](double multipole, double* out) {
     pack_lower(model_.factor(multipole, ceilings).values.data(), sources, out);
   }).expand(reused, team_);
-  // Scaling C by w is the same as scaling the factor by w and the ceilings by 1 / w^2.
-  const double width = keeps_zero_mode_ ? kZeroModeWidth : 1e-6;
-  std::vector<double> scaled = ceilings;
-  for (double& ceiling : scaled) ceiling /= width * width;
-  const Matrix zero_mode = model_.factor(0, scaled);
+  const Matrix zero_mode = model_.factor(0, zero_mode_ceilings(ceilings));
   for (int i = 0; i < sources; ++i) {
     for (int j = 0; j <= i; ++j) {
       Plane& plane = reused[packed_index(i, j)];
-      if (!plane.empty()) plane(0, 0) = static_cast<float>(width * zero_mode(i, j));
+      if (!plane.empty()) plane(0, 0) = static_cast<float>(zero_mode_width() * zero_mode(i, j));
     }
   }
   return reused;

@@ -13,8 +13,10 @@ class ThreadTeam;
 // are drawn from their exact conditional.
 class EvenProblem {
  public:
-  // `data` are the channels' cosine modes. `model` and `team` must outlive this, and this its steps.
-  EvenProblem(const Planes& data, Grid grid, const ModeModel& model, bool keeps_zero_mode, ThreadTeam& team);
+  // `data` are the channels' cosine modes. `model` and `team` must outlive this, and this its
+  // steps.
+  EvenProblem(const Planes& data, Grid grid, const ModeModel& model, bool keeps_zero_mode,
+              ThreadTeam& team);
 
   std::unique_ptr<ModeStep> start_chain(const RandomStream& stream) const;
 
@@ -22,6 +24,8 @@ class EvenProblem {
   class Step;
 
   Planes factor_planes(const std::vector<double>& ceilings, Planes reused) const;
+  double zero_mode_width() const { return keeps_zero_mode_ ? kZeroModeWidth : 1e-9; }
+  std::vector<double> zero_mode_ceilings(std::vector<double> ceilings) const;
   void solve(const Planes& data);
 
   Grid grid_;

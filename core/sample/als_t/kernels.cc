@@ -26,8 +26,7 @@ struct EdgeDraw {
   Flags accepted;
 };
 
-HWY_INLINE EdgeDraw try_edge(const GammaShape& shape, Words radius_words, Words angle_words) {
-  const Normals normals = to_normals(radius_words, angle_words);
+HWY_INLINE EdgeDraw try_edge(const GammaShape& shape, const Normals& normals, Words radius_words, Words angle_words) {
   // The test's uniform takes the 17 bits that the normals leave.
   const Words spare = hn::Or(hn::ShiftLeft<23>(radius_words),
                              hn::ShiftLeft<14>(hn::And(angle_words, splat_word(0x1FE))));
@@ -42,10 +41,47 @@ HWY_INLINE EdgeDraw try_edge(const GammaShape& shape, Words radius_words, Words 
           hn::And(log_of_positive(uniform) < bound, gamma < splat(shape.limit))};
 }
 
+// One long chain of dependent instructions leaves the processor idle, so a run of vectors goes
+// through each stage before the next.
+constexpr int kRun = 8;
+
+struct RandomRun {
+  RandomWords words[kRun];
+  Normals normals[kRun][2];
+
+  void draw(const RandomStream& stream, std::uint32_t first_index, int vectors) {
+    for (int v = 0; v < vectors; ++v) words[v] = random_words(stream, lane_indices(first_index + v * kFloatLanes));
+    for (int v = 0; v < vectors; ++v) {
+      normals[v][0] = to_normals(words[v].first, words[v].second);
+      normals[v][1] = to_normals(words[v].third, words[v].fourth);
+    }
+  }
+};
+
+HWY_INLINE int vectors_in_run(int pixels_left) { return std::min(kRun, (pixels_left + kFloatLanes - 1) / kFloatLanes); }
+
 // Only the Gamma is drawn again: the normal beside it is independent of the test.
-HWY_INLINE void retry(EdgeDraw& draw, const EdgeDraw& next) {
-  draw.gamma = hn::IfThenElse(draw.accepted, draw.gamma, next.gamma);
-  draw.accepted = hn::Or(draw.accepted, next.accepted);
+void retry(EdgeDraw& draw, const GammaShape& shape, const RandomStream& stream, std::uint32_t first_index, int side) {
+  for (std::uint32_t attempt = 1; !hn::AllTrue(FloatTag(), draw.accepted); ++attempt) {
+    const RandomWords words = random_words(stream, lane_indices(first_index), attempt);
+    const Words radius = side == 0 ? words.first : words.third, angle = side == 0 ? words.second : words.fourth;
+    const EdgeDraw next = try_edge(shape, to_normals(radius, angle), radius, angle);
+    draw.gamma = hn::IfThenElse(draw.accepted, draw.gamma, next.gamma);
+    draw.accepted = hn::Or(draw.accepted, next.accepted);
+  }
+}
+
+void draw_run(const GammaShape& shape, const RandomStream& stream, std::uint32_t first_index, int vectors, EdgeDraw (&draws)[kRun][2]) {
+  RandomRun random;
+  random.draw(stream, first_index, vectors);
+  for (int v = 0; v < vectors; ++v) {
+    draws[v][0] = try_edge(shape, random.normals[v][0], random.words[v].first, random.words[v].second);
+    draws[v][1] = try_edge(shape, random.normals[v][1], random.words[v].third, random.words[v].fourth);
+  }
+  for (int i = 0; i < 2 * vectors; ++i) {
+    EdgeDraw& draw = draws[i / 2][i % 2];
+    if (!hn::AllTrue(FloatTag(), draw.accepted)) retry(draw, shape, stream, first_index + i / 2 * kFloatLanes, i % 2);
+  }
 }
 
 HWY_INLINE Floats threshold_at(const EdgeLaw& law, int x, int y) {
@@ -63,20 +99,19 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
   for (int i = 0; i < packed_size(sources); ++i) {
     factor_rows[i] = modes.factor[i].empty() ? nullptr : modes.factor[i].row(y);
   }
+  RandomRun runs[(kRoom + 3) / 4];
   Floats chi_square = splat(0);
   for (int x = 0; x < width; x += kFloatLanes) {
     const auto factor = [&](int i, int j) HWY_ATTR {
       const float* row = factor_rows[packed_index(i, j)];
       return row != nullptr ? get(row + x) : splat(0);
     };
-    Floats noise[kRoom + 3], inverse[kRoom], mean[kRoom], drawn[kRoom];
-    RandomStream group = stream;
-    for (int i = 0; i < sources; i += 4, ++group.purpose) {
-      const RandomWords words = random_words(group, lane_indices(y * width + x));
-      const Normals low = to_normals(words.first, words.second);
-      const Normals high = i + 2 < sources ? to_normals(words.third, words.fourth) : low;
-      noise[i] = low.first, noise[i + 1] = low.second, noise[i + 2] = high.first,
-      noise[i + 3] = high.second;
+    Floats inverse[kRoom], mean[kRoom], drawn[kRoom];
+    const int place = x / kFloatLanes % kRun;
+    for (int i = 0; place == 0 && 4 * i < sources; ++i) {
+      RandomStream group = stream;
+      group.purpose += i;
+      runs[i].draw(group, y * width + x, vectors_in_run(width - x));
     }
     // Forward through the factor, to where the conditional is a unit normal about `mean`.
     Floats change = splat(0);
@@ -94,8 +129,9 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
       const Floats data = splat(1) - splat(modes.ceilings[i]) * inverse[i] * inverse[i];
       const Floats relaxation =
           splat(modes.relaxations[i]) * hn::NegMulAdd(data * data, data, splat(1));
+      const Normals& noise = runs[i / 4].normals[place][i / 2 % 2];
       const Floats freshness = hn::Sqrt(hn::NegMulAdd(relaxation, relaxation, splat(1)));
-      drawn[i] = hn::MulAdd(freshness, noise[i], hn::NegMulAdd(relaxation, old, mean[i]));
+      drawn[i] = hn::MulAdd(freshness, i % 2 == 0 ? noise.first : noise.second, hn::NegMulAdd(relaxation, old, mean[i]));
       change = hn::MulAdd(drawn[i], drawn[i], change);
     }
 #pragma GCC unroll 4
@@ -131,19 +167,11 @@ double draw_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStrea
   const float freshness = std::sqrt(1 - law.relaxation * law.relaxation);
 
   Floats energy = splat(0);
+  EdgeDraw run[kRun][2];
   for (int x = 0; x < width; x += kFloatLanes) {
-    const Words indices = lane_indices(y * width + x);
-    RandomWords words = random_words(stream, indices);
-    EdgeDraw draws[2] = {try_edge(shape, words.first, words.second),
-                         try_edge(shape, words.third, words.fourth)};
-    for (std::uint32_t attempt = 1;
-         !hn::AllTrue(FloatTag(), hn::And(draws[0].accepted, draws[1].accepted)); ++attempt) {
-      words = random_words(stream, indices, attempt);
-      if (!hn::AllTrue(FloatTag(), draws[0].accepted))
-        retry(draws[0], try_edge(shape, words.first, words.second));
-      if (!hn::AllTrue(FloatTag(), draws[1].accepted))
-        retry(draws[1], try_edge(shape, words.third, words.fourth));
-    }
+    const int place = x / kFloatLanes % kRun;
+    if (place == 0) draw_run(shape, stream, y * width + x, vectors_in_run(width - x), run);
+    const EdgeDraw* draws = run[place];
     const Floats threshold = threshold_at(law, x, y);
     Floats stretch = splat(1);
 #pragma GCC unroll 2

@@ -41,7 +41,8 @@ Matrix ModeModel::root(double multipole) const {
   return root;
 }
 
-Matrix ModeModel::whitened_response(double multipole, const Matrix& mixing, const Matrix& root) const {
+Matrix ModeModel::whitened_response(double multipole, const Matrix& mixing,
+                                    const Matrix& root) const {
   Matrix response(channels(), sources());
   for (int k = 0; k < channels(); ++k) {
     const double gain = beam(k, multipole) / std::sqrt(sky_.noise_power_at(k, multipole));
@@ -54,6 +55,18 @@ Matrix ModeModel::whitened_response(double multipole, const Matrix& mixing, cons
 
 Matrix ModeModel::factor(double multipole, const std::vector<double>& ceilings) const {
   return factor_of(whitened_response(multipole, sky_.mixing, root(multipole)), ceilings);
+}
+
+std::vector<double> ModeModel::variances(double multipole,
+                                         const std::vector<double>& ceilings) const {
+  Matrix shape = root(multipole);
+  const Matrix lower = factor(multipole, ceilings);
+  std::vector<double> variances(sources());
+  for (int i = 0; i < sources(); ++i) {
+    solve_lower(lower.values.data(), sources(), &shape(i, 0));
+    for (int j = 0; j < sources(); ++j) variances[i] += shape(i, j) * shape(i, j);
+  }
+  return variances;
 }
 
 Matrix ModeModel::wiener_filter(double multipole, const Matrix& mixing) const {

@@ -27,6 +27,9 @@ class ModeModel {
   // F = (B A C)' N^-1 (B A C) + diag(ceilings), as its lower Cholesky factor.
   Matrix factor(double multipole, const std::vector<double>& ceilings) const;
 
+  // The posterior variance of each source's mode, given those ceilings.
+  std::vector<double> variances(double multipole, const std::vector<double>& ceilings) const;
+
   // The matrix, source by channel, that takes data to the Wiener estimate of s.
   Matrix wiener_filter(double multipole, const Matrix& mixing) const;
 

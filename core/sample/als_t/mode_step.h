@@ -18,6 +18,8 @@ enum Purpose : std::uint32_t {
   kNoisePurpose = 0x4000,
   kProbePurpose = 0x5000,
   kMixingPurpose = 0x6000,
+  kColourPurpose = 0x7000,
+  kMomentumPurpose = 0x8000,
 };
 
 inline RandomStream for_purpose(RandomStream stream, std::uint32_t purpose) {

@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "core/compute/gaps.h"
 #include "core/compute/radial_table.h"
 #include "core/compute/row_math.h"
 #include "core/compute/rows.h"
@@ -10,23 +9,8 @@
 #include "core/sample/als_t/mode_step.h"
 
 namespace alst {
-namespace {
-
-double whitening(const SkyModel& sky, int channel, double multipole) {
-  return sky.noise_rms[channel] / std::sqrt(sky.noise_power_at(channel, multipole));
-}
-
-}  // namespace
-
-bool has_white_noise(const SkyModel& sky, int channel) {
-  for (int entry = 1; entry < sky.noise_power.rows; ++entry) {
-    if (sky.noise_power(entry, channel) != sky.noise_power(0, channel)) return false;
-  }
-  return true;
-}
-
-PixelLikelihood::PixelLikelihood(const Observation& observation, const Canvas& canvas, const ModeModel& model,
-                                 bool zero_levels_known, ThreadTeam& team)
+PixelLikelihood::PixelLikelihood(const Observation& observation, const Canvas& canvas,
+                                 const ModeModel& model, bool zero_levels_known, ThreadTeam& team)
     : model_(model),
       zero_levels_known_(zero_levels_known),
       team_(team),
@@ -36,18 +20,12 @@ PixelLikelihood::PixelLikelihood(const Observation& observation, const Canvas& c
       ones_(grid_.width, 1) {
   ones_.fill(1);
   level_chi_squares_.resize(model.channels());
-  bool has_gains = model.has_beams();
   for (int k = 0; k < model.channels(); ++k) {
     add_channel(observation.channels[k], k, canvas);
-    has_gains = has_gains || !has_white_noise(model.sky(), k);
+    if (model.has_beams())
+      gains_.push_back(radial_plane(
+          grid_, [&](double multipole) { return model.beam(k, multipole); }, team));
   }
-  for (int k = 0; has_gains && k < model.channels(); ++k) {
-    gains_.push_back(radial_plane(grid_, [&](double multipole) { return gain(k, multipole); }, team));
-  }
-}
-
-double PixelLikelihood::gain(int channel, double multipole) const {
-  return model_.beam(channel, multipole) * whitening(model_.sky(), channel, multipole);
 }
 
 void PixelLikelihood::add_channel(const Channel& channel, int index, const Canvas& canvas) {
@@ -67,20 +45,14 @@ void PixelLikelihood::add_channel(const Channel& channel, int index, const Canva
 
   Map map = canvas.padded(channel.map, NAN);
   const double offset = zero_levels_known_ || total == 0 ? 0 : level / total;
-  const bool white = has_white_noise(sky, index);
-  for (float& value : map) value = white && std::isnan(value) ? 0 : static_cast<float>(value - offset);
-  if (!white) fill_gaps(map, grid_.width, grid_.height);
-  Plane& data = data_.emplace_back(canvas.plane(map));
-  if (white) return;
-  const Plane filter = radial_plane(grid_, [&](double multipole) { return whitening(sky, index, multipole); }, team_);
-  transform_.forward(data);
-  for (int y = 0; y < grid_.height; ++y) multiply_row(data.row(y), data.row(y), filter.row(y), grid_.width);
-  transform_.inverse(data);
+  for (float& value : map) value = std::isnan(value) ? 0 : static_cast<float>(value - offset);
+  data_.push_back(canvas.plane(map));
 }
 
 void PixelLikelihood::mix(const Planes& sources, int channel, int y, float* out) const {
   for (int i = 0; i < model_.sources(); ++i) {
-    blend_row(out, i == 0 ? 0 : 1, static_cast<float>(model_.sky().mixing(channel, i)), sources[i].row(y), grid_.width);
+    blend_row(out, i == 0 ? 0 : 1, static_cast<float>(model_.sky().mixing(channel, i)),
+              sources[i].row(y), grid_.width);
   }
 }
 
@@ -101,9 +73,11 @@ void PixelLikelihood::remove_zero_levels() {
   team_.for_each(residuals_.size(), [&](std::size_t k, int) {
     if (total_weights_[k] == 0) return;
     double sum = 0;
-    for (int y = 0; y < grid_.height; ++y) sum += dot_row(residuals_[k].row(y), ones_.row(0), grid_.width);
+    for (int y = 0; y < grid_.height; ++y)
+      sum += dot_row(residuals_[k].row(y), ones_.row(0), grid_.width);
     const auto level = static_cast<float>(sum / total_weights_[k]);
-    for (int y = 0; y < grid_.height; ++y) blend_row(residuals_[k].row(y), 1, -level, weights_[k].row(y), grid_.width);
+    for (int y = 0; y < grid_.height; ++y)
+      blend_row(residuals_[k].row(y), 1, -level, weights_[k].row(y), grid_.width);
     level_chi_squares_[k] = sum * level;
   });
 }
@@ -115,7 +89,8 @@ void PixelLikelihood::project(Planes& gradient) {
       float* residual = residuals_[k].row(y);
       if (!gains_.empty()) multiply_row(residual, residual, gains_[k].row(y), grid_.width);
       for (int i = 0; i < model_.sources(); ++i) {
-        blend_row(gradient[i].row(y), k == 0 ? 0 : 1, static_cast<float>(model_.sky().mixing(k, i)), residual, grid_.width);
+        blend_row(gradient[i].row(y), k == 0 ? 0 : 1, static_cast<float>(model_.sky().mixing(k, i)),
+                  residual, grid_.width);
       }
     }
   });
@@ -131,7 +106,8 @@ double PixelLikelihood::gradient(const Planes& sources, Data data, Planes& gradi
   double chi_square = sum_over_rows(team_, grid_.height, [&](int y) {
     double sum = 0;
     for (int k = 0; k < model_.channels(); ++k) {
-      if (data == Data::kInclude) blend_row(residuals_[k].row(y), 1, -1, data_[k].row(y), grid_.width);
+      if (data == Data::kInclude)
+        blend_row(residuals_[k].row(y), 1, -1, data_[k].row(y), grid_.width);
       sum += weigh_row(residuals_[k].row(y), weights_[k].row(y), grid_.width);
     }
     return sum;

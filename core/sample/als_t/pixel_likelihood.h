@@ -7,9 +7,8 @@
 
 namespace alst {
 
-// The likelihood with a weight for each pixel of each channel, zero in gaps and margins. A channel's
-// coloured noise is first filtered to white, and the filter joins its beam as one gain.
-// Sources are in cosine modes. One caller at a time.
+// The likelihood of white noise with a weight for each pixel of each channel, zero in gaps and
+// margins. Sources are in cosine modes. One caller at a time.
 class PixelLikelihood {
  public:
   // Unless the zero levels are known, each channel's is integrated out.
@@ -27,7 +26,6 @@ class PixelLikelihood {
 
   const Planes& weights() const { return weights_; }
   double data_count() const { return data_count_; }
-  double gain(int channel, double multipole) const;
 
  private:
   void add_channel(const Channel& channel, int index, const Canvas& canvas);
@@ -43,15 +41,12 @@ class PixelLikelihood {
   CosineTransform transform_;
   Planes data_;
   Planes weights_;
-  Planes gains_;  // empty if all are 1
+  Planes gains_;  // the beams'; empty if there are none
   Planes residuals_;
   Plane ones_;
   std::vector<double> total_weights_;
   std::vector<double> level_chi_squares_;
   double data_count_ = 0;
 };
-
-// Whether a channel's noise has the same power at every scale.
-bool has_white_noise(const SkyModel& sky, int channel);
 
 }  // namespace alst

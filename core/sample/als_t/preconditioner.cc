@@ -14,6 +14,8 @@ namespace {
 
 // In the level's own pixels: a narrower bump would be cut off at its Nyquist limit, and ring.
 constexpr double kBumpSigma = 1.3;
+// Bumps an octave apart leave dips between them, which this fills.
+constexpr double kBumpBoost = 3;
 // A level that adds less than this share to the variance, everywhere, is not worth its transforms.
 constexpr double kLeastShare = 0.5;
 
@@ -63,8 +65,7 @@ class Preconditioner::Builder {
  public:
   Builder(const PixelLikelihood& likelihood, const ModeModel& model, const Grid& grid,
           const Planes& inverse_root, const std::vector<double>& ceilings, ThreadTeam& team)
-      : likelihood_(likelihood),
-        model_(model),
+      : model_(model),
         grid_(grid),
         inverse_root_(inverse_root),
         ceilings_(ceilings),
@@ -92,7 +93,7 @@ class Preconditioner::Builder {
       add_outer(row.data(), prior_share * ceilings_[i], size_, precision);
     }
     for (int k = 0; k < model_.channels(); ++k) {
-      add_outer(mixing_row(k), deepest_[k] * std::pow(likelihood_.gain(k, multipole), 2), size_,
+      add_outer(mixing_row(k), deepest_[k] * std::pow(model_.beam(k, multipole), 2), size_,
                 precision);
     }
     factor_cholesky(precision.data(), size_);
@@ -109,11 +110,10 @@ class Preconditioner::Builder {
                 make_planes(packed_size(size_), width, height),
                 std::make_unique<CosineTransform>(width, height, team_)};
     const Square prior = bump_prior(level);
+    // Bumps add up coherently, so they are sized for the large scales, which pass every beam.
     Square deepest = prior;
-    std::vector<double> gains;
     for (int k = 0; k < model_.channels(); ++k) {
-      gains.push_back(greatest_gain(k, sigma_pixels));
-      add_outer(mixing_row(k), gains[k] * deepest_[k], size_, deepest);
+      add_outer(mixing_row(k), deepest_[k], size_, deepest);
     }
     const Square covered = inverse_of(deepest, size_);
     const Planes weights = smoothed_weights(level);
@@ -125,7 +125,7 @@ class Preconditioner::Builder {
         if (differs(weights, x, y, last)) {
           Square precision = prior;
           for (int k = 0; k < model_.channels(); ++k)
-            add_outer(mixing_row(k), gains[k] * last[k], size_, precision);
+            add_outer(mixing_row(k), last[k], size_, precision);
           Square missing =
               missing_variance(precision, covered, sigma_pixels > 0 ? &prior : nullptr);
           shares[y] = std::max(shares[y],
@@ -169,8 +169,7 @@ class Preconditioner::Builder {
     const Square whole = missing;
     multiply(whole, *prior, size_, half);
     multiply(half, whole, size_, missing);
-    constexpr double kBoost = 3;
-    for (int i = 0; i < size_ * size_; ++i) missing[i] *= kBoost;
+    for (int i = 0; i < size_ * size_; ++i) missing[i] *= kBumpBoost;
     return missing;
   }
 
@@ -219,21 +218,6 @@ class Preconditioner::Builder {
     return term;
   }
 
-  // Bumps add up coherently, so they must be sized for the scale at which the channel sees most.
-  double greatest_gain(int channel, double sigma_pixels) const {
-    constexpr int kSteps = 64;
-    const double reach = std::min(std::numbers::sqrt2, 1 / std::max(sigma_pixels, 1e-9));
-    double greatest = 0;
-    for (int step = 0; step <= kSteps; ++step) {
-      const double share = reach * step / kSteps, phase = std::numbers::pi * share * sigma_pixels;
-      greatest =
-          std::max(greatest,
-                   std::pow(likelihood_.gain(channel, share * grid_.multipole(grid_.width, 0)), 2) *
-                       std::exp(-phase * phase));
-    }
-    return greatest;
-  }
-
   // The weight that a bump meets, through each channel's beam.
   Planes smoothed_weights(const Level& level) const {
     const int width = level.gain.width(), height = level.gain.height();
@@ -242,7 +226,8 @@ class Preconditioner::Builder {
     Planes weights = make_planes(model_.channels(), width, height);
     for (int k = 0; k < model_.channels(); ++k) {
       const double beam_pixels = model_.beam_fwhm_arcmin(k) / 2.355 / grid_.pixel_width_arcmin;
-      const Plane gain = gaussian(width, height, .7 * std::hypot(level.sigma_pixels, beam_pixels));
+      const Plane gain =
+          gaussian(width, height, std::hypot(level.sigma_pixels, beam_pixels) / std::numbers::sqrt2);
       for (int y = 0; y < height; ++y) {
         multiply_row(weights[k].row(y), weight_modes_[k].row(y), gain.row(y), width);
         blend_row(weights[k].row(y), 0, scale, weights[k].row(y), width);
@@ -257,7 +242,6 @@ class Preconditioner::Builder {
     return weights;
   }
 
-  const PixelLikelihood& likelihood_;
   const ModeModel& model_;
   const Grid& grid_;
   const Planes& inverse_root_;

@@ -104,13 +104,13 @@ Planes UnevenProblem::probe(Preconditioner& preconditioner, const std::vector<do
   return pushed;
 }
 
-// The bumps are sized from smoothed weights, which is rough where a filter has long tails or the
-// sky is very bright, so their real effect is measured.
+// The bumps are sized from smoothed weights, which is rough where the sky is very bright,
+// so their real effect is measured.
 Preconditioner UnevenProblem::make_preconditioner(const std::vector<double>& ceilings) {
   Preconditioner preconditioner(likelihood_, model_, grid_, inverse_root_, ceilings,
                                 keeps_zero_mode_, context_.team);
   Preconditioner::Momentum response = preconditioner.blank_momentum();
-  const std::uint32_t kMostRounds = 8;
+  constexpr std::uint32_t kMostRounds = 8;
   for (std::uint32_t round = 1; round <= kMostRounds; ++round) {
     context_.stop_if_asked();
     preconditioner.project(probe(preconditioner, ceilings, round), response);

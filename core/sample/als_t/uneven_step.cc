@@ -11,7 +11,7 @@ namespace {
 // The step's square times the greatest stiffness. It is stable below 4; Lanczos's estimate is low.
 constexpr double kStepBound = 3;
 // The share of momentum that an iteration keeps.
-constexpr float kPersistence = 0.8;
+constexpr float kPersistence = 0.8F;
 // How far a ceiling may move during burn-in before the preconditioner is built again.
 constexpr double kMostDrift = 2.5;
 
@@ -98,16 +98,24 @@ class UnevenProblem::Step : public ModeStep {
   // Takes S' gradient in `moves_`, and leaves there the momentum before the refresh plus that
   // after.
   void kick_and_refresh(float step, RandomStream stream) {
-    const float kept = std::exchange(momentum_is_fresh_, false) ? 0 : kPersistence;
+    // New momentum has no closing half kick, and about the variance that the stiffest modes' has.
+    const bool fresh = std::exchange(momentum_is_fresh_, false);
+    const float kick = fresh ? step / 2 : step;
+    const float weight = fresh ? std::sqrt(std::max(0.1F, 1 - step * step / 4)) : 1;
     stream.purpose = kModePurpose;
     for (std::size_t block = 0; block < momentum_.size(); ++block, stream.purpose += kMaxSources) {
       const int width = momentum_[block][0].width();
       for_each_row(team_, momentum_[block][0].height(), [&](int y) {
         for (std::size_t i = 0; i < sources_.size(); ++i) {
           float *momentum = momentum_[block][i].row(y), *move = moves_[block][i].row(y);
-          blend_row(move, -step, 1, momentum, width);
+          if (fresh)
+            fill_normal_row(
+                momentum, for_purpose(stream, kMomentumPurpose + stream.purpose - kModePurpose + i),
+                y, width);
+          blend_row(move, -kick, weight, momentum, width);
           fill_normal_row(momentum, for_purpose(stream, stream.purpose + i), y, width);
-          blend_row(momentum, std::sqrt(1 - kept * kept), kept, move, width);
+          blend_row(momentum, std::sqrt(1 - kPersistence * kPersistence), kPersistence, move,
+                    width);
           blend_row(move, 1, 1, momentum, width);
         }
       });

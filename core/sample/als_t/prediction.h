@@ -3,8 +3,7 @@
 #include <functional>
 
 #include "core/compute/random.h"
-#include "core/sample/als_t/als_t.h"
-#include "core/separate/resolution.h"
+#include "core/sample/als_t/canvas.h"
 
 // What sources would look like in a channel.
 namespace alst {
@@ -24,10 +23,5 @@ Planes modes_of(const std::vector<Map>& maps, const Grid& grid, ThreadTeam& team
 // The sources' modes mixed by the channel's row of `mixing`, then smoothed.
 Map predict(const Planes& modes, const Matrix& mixing, int channel, const Beam& beam,
             const Canvas& canvas, ThreadTeam& team);
-
-// Replaces each channel's map by what the posterior mean leaves of it. A method that knows one beam
-// is compared with the data smoothed to that beam.
-void subtract_prediction(Observation& observation, const Resolution& resolution,
-                         const PatchPosterior& posterior, Method method, ThreadTeam& team);
 
 }  // namespace alst

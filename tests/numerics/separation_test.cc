@@ -1,0 +1,238 @@
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/compute/thread_team.h"
+#include "core/fit/fit_spectra.h"
+#include "core/fit/spectral_posterior.h"
+#include "core/sample/als_t/prediction.h"
+#include "core/separate/separate.h"
+#include "core/simulate/simulate.h"
+#include "core/summarise/scores.h"
+#include "support/error.h"
+
+namespace alst {
+namespace {
+
+class Patch : public testing::Test {
+ protected:
+  void simulate(const SkyRecipe& recipe) { sky_ = simulate_sky(recipe, team_); }
+  RingSpectra spectra() { return measure_ring_spectra(sky_.observation, Rim::kSeesBeyond, team_); }
+  SpectralFit fit(const Options& options = {}) {
+    return fit_spectra(spectra(), std::nullopt, options, context_);
+  }
+
+  Separation run(const Options& options = {}, int threads = 1) {
+    ThreadTeam team(threads);
+    Observation observation = sky_.observation;
+    return separate(observation, options, {team});
+  }
+
+  // A further source, with a red spectrum and this response in each channel.
+  void add_source(const std::vector<double>& response, double rms) {
+    const auto power = [&](double multipole) {
+      return rms * rms * 1e6 / std::pow(multipole + 20, 2.5);
+    };
+    const Map source = gaussian_field(sky_.observation.grid, power, {.seed = 77}, team_);
+    for (std::size_t k = 0; k < response.size(); ++k) {
+      for (std::size_t n = 0; n < source.size(); ++n)
+        sky_.observation.channels[k].map[n] += static_cast<float>(response[k] * source[n]);
+    }
+  }
+
+  void expect_true_error_bars(const Separation& result) {
+    for (std::size_t i = 0; i < 3; ++i) {
+      const Component& component = result.components[i];
+      EXPECT_NEAR(coverage(sky_.truth[i], component.mean, component.stddev).at_68(), 0.69, 0.1)
+          << component.name;
+    }
+  }
+
+  ThreadTeam team_{1};
+  RunContext context_{team_};
+  SimulatedSky sky_;
+};
+
+TEST_F(Patch, SpectralGradientMatchesFiniteDifferences) {
+  simulate({.width = 24, .height = 20, .beams = true});
+  const RingSpectra data = spectra();
+  ModelShape shape = simplest_shape(
+      data, std::nullopt, {.components = {"cmb", "synchrotron", "dust", "spinning_dust"}});
+  shape.columns.push_back({"extra_1"});
+  shape.correlated = true;
+  shape.departure_width = 0.1;
+  shape.noise[1] = ModelShape::Noise::kWhite;
+  shape.noise[2] = ModelShape::Noise::kColoured;
+  shape.noise[3] = ModelShape::Noise::kGivenPlusError;
+  const SpectralModel model(data, shape);
+  std::vector<double> values = model.start({});
+  for (int i = 0; i < model.size(); ++i) values[i] += 0.1 * random_normal({}, i);
+  const SpectralCost cost = spectral_cost(model, values, true);
+  for (int i = 0; i < model.size(); ++i) {
+    std::vector<double> above = values, below = values;
+    above[i] += 1e-5, below[i] -= 1e-5;
+    const double slope =
+        (spectral_cost(model, above, false).total - spectral_cost(model, below, false).total) /
+        2e-5;
+    EXPECT_NEAR(cost.gradient[i], slope, 1e-3 + 1e-5 * std::abs(slope)) << i;
+  }
+}
+
+TEST_F(Patch, IndicesLieWithinTheirErrorsAndNothingIsAdded) {
+  double chi_square = 0;
+  for (std::uint64_t seed = 0; seed < 8; ++seed) {
+    simulate({.seed = seed, .on_plane = true});
+    const SpectralFit found = fit();
+    EXPECT_EQ(found.model.source_count(), 3);
+    EXPECT_EQ(found.shape.departure_width, 0);
+    EXPECT_TRUE(found.model.warnings.empty());
+    for (int i = 0; i < 2; ++i) {
+      const Parameter& index = found.model.parameters[i];
+      chi_square += std::pow((index.value - sky_.model.parameters[i].value) / index.error, 2);
+    }
+  }
+  EXPECT_GT(chi_square, 4);
+  EXPECT_LT(chi_square, 40);
+}
+
+TEST_F(Patch, NoiseIsFittedWhereNoneIsGiven) {
+  simulate({});
+  for (Channel& channel : sky_.observation.channels) channel.noise_rms.reset();
+  const SkyModel model = fit().model;
+  for (int k = 0; k < 7; ++k)
+    EXPECT_NEAR(model.noise_rms[k] / sky_.model.noise_rms[k], 1, 0.12) << k;
+  expect_true_error_bars(run());
+}
+
+TEST_F(Patch, AnEmissionLineGetsAColumnAndLeavesTheCmbClean) {
+  simulate({});
+  const double clean = rms_error(sky_.truth[0], run().components[0].mean);
+  add_source({0, 0, 0, 1, 0, 0.6, 0.4, 0, 0}, 300);
+  const Separation result = run();
+  EXPECT_EQ(result.components.back().name, "extra_1");
+  EXPECT_LT(rms_error(sky_.truth[0], result.components[0].mean), 1.5 * clean);
+
+  const Separation rigid = run({.freedom = Freedom::kLawsOnly});
+  EXPECT_FALSE(rigid.fit.acceptable);
+  EXPECT_GT(rms_error(sky_.truth[0], rigid.components[0].mean), 2 * clean);
+}
+
+TEST_F(Patch, AChannelOffItsLawGetsADeparture) {
+  simulate({.on_plane = true});
+  const double response = sky_.model.mixing(6, 2);
+  for (std::size_t n = 0; n < sky_.truth[2].size(); ++n)
+    sky_.observation.channels[6].map[n] += static_cast<float>(0.06 * response * sky_.truth[2][n]);
+  const SpectralFit found = fit();
+  EXPECT_GT(found.shape.departure_width, 0);
+  EXPECT_NEAR(found.model.mixing(6, 2) / response, 1.06, 0.005);
+}
+
+TEST_F(Patch, TooFewChannelsAreRefusedWithTheCure) {
+  simulate({});
+  sky_.observation.channels = {sky_.observation.channels[4], sky_.observation.channels[7]};
+  try {
+    run();
+    FAIL();
+  } catch (const InputError& error) {
+    EXPECT_NE(std::string(error.what()).find("--components"), std::string::npos);
+  }
+  EXPECT_EQ(run({.components = {"cmb", "dust"}}).components.size(), 2);
+}
+
+TEST_F(Patch, MapsAreTheSameOnAnyTeamAndDifferBySeed) {
+  for (const bool awkward : {false, true}) {
+    simulate(
+        {.width = 45, .height = 67, .beams = awkward, .uneven_noise = awkward, .gaps = awkward});
+    Options options{.chains = 2, .max_iterations = 60, .samples = 2};
+    const Separation alone = run(options), shared = run(options, 3);
+    for (int i = 0; i < 3; ++i) {
+      EXPECT_EQ(alone.components[i].mean, shared.components[i].mean);
+      EXPECT_EQ(alone.components[i].stddev, shared.components[i].stddev);
+      EXPECT_EQ(alone.components[i].samples, shared.components[i].samples);
+    }
+    options.seed = 1;
+    EXPECT_NE(run(options).components[0].mean, alone.components[0].mean);
+  }
+}
+
+TEST_F(Patch, AResumedRunGivesTheUnbrokenMaps) {
+  for (const bool awkward : {false, true}) {
+    simulate({.width = 32, .height = 32, .beams = awkward, .gaps = awkward});
+    const Options options{.max_iterations = 80};
+    RunContext context{team_};
+    context.checkpoint_folder =
+        std::filesystem::path(testing::TempDir()) / ("alst-resume-" + std::to_string(getpid()));
+    std::filesystem::create_directories(context.checkpoint_folder);
+    int reached = 0, stop_at = 0;
+    context.report = [&](const Progress& progress) { reached = progress.iteration; };
+    context.poll = [&] { return reached == stop_at ? Command::kSuspend : Command::kContinue; };
+    const auto attempt = [&](int iteration) {
+      Observation observation = sky_.observation;
+      reached = 0, stop_at = iteration;
+      return separate(observation, options, context);
+    };
+    for (const int iteration : {7, 33, 60}) EXPECT_THROW(attempt(iteration), Interrupted);
+    EXPECT_EQ(attempt(-1).components[1].mean, run(options).components[1].mean);
+    std::filesystem::remove_all(context.checkpoint_folder);
+  }
+}
+
+TEST_F(Patch, BeamsUnevenNoiseAndGapsTogetherKeepErrorBarsTrue) {
+  simulate({.width = 96, .height = 96, .beams = true, .uneven_noise = true, .gaps = true});
+  const Separation result = run({.max_iterations = 300});
+  EXPECT_TRUE(result.fit.acceptable);
+  EXPECT_EQ(result.components.size(), 3);
+  expect_true_error_bars(result);
+}
+
+TEST_F(Patch, ErrorBarsGrowInAWideGapAndStayTrueThere) {
+  Coverage inside;
+  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    simulate({.seed = seed});
+    const auto in_gap = [](int n) { return std::hypot(n % 64 - 30, n / 64 - 34) < 12; };
+    for (Channel& channel : sky_.observation.channels) {
+      for (int n = 0; n < 64 * 64; ++n) channel.map[n] = in_gap(n) ? NAN : channel.map[n];
+    }
+    const Component cmb = run({.max_iterations = 300}).components[0];
+    EXPECT_GT(cmb.stddev[34 * 64 + 30], 5 * cmb.stddev[5]);
+    const Map error = error_map(sky_.truth[0], cmb.mean);
+    for (int n = 0; n < 64 * 64; ++n) {
+      if (in_gap(n)) inside.add(error[n], cmb.stddev[n]);
+    }
+  }
+  EXPECT_NEAR(inside.at_68(), 0.68, 0.08);
+}
+
+TEST_F(Patch, ColouredNoiseWithAGapIsFittedAndKeepsErrorBarsTrue) {
+  simulate({.width = 96, .height = 96});
+  for (std::uint32_t k = 0; k < 9; ++k) {
+    Channel& channel = sky_.observation.channels[k];
+    const auto power = [&](double multipole) {
+      return std::pow(sky_.model.noise_rms[k], 2) * 1500 / (multipole + 30);
+    };
+    const Map drift = gaussian_field(sky_.observation.grid, power, {.seed = 5, .chain = k}, team_);
+    for (std::size_t n = 0; n < drift.size(); ++n)
+      channel.map[n] = n % 96 < 6 && n / 96 < 9 ? NAN : channel.map[n] + drift[n];
+    channel.noise_rms.reset();
+  }
+  const Separation result = run({.max_iterations = 300});
+  EXPECT_EQ(std::ranges::count(result.model_choices, "fitted coloured noise"), 1);
+  expect_true_error_bars(result);
+}
+
+// Dust is far from every channel here, so its amplitude at 545 GHz hangs on the index.
+TEST_F(Patch, AnUncertainIndexWidensTheErrorBars) {
+  simulate({.on_plane = true});
+  sky_.observation.channels.resize(5);
+  const auto error_at_peak = [&](const Options& options) {
+    return run(options)
+        .components[2]
+        .stddev[std::ranges::max_element(sky_.truth[2]) - sky_.truth[2].begin()];
+  };
+  EXPECT_GT(error_at_peak({}), 3 * error_at_peak({.dust_index = sky_.model.parameters[1].value,
+                                                  .dust_temperature_kelvin = 19.6}));
+}
+
+}  // namespace
+}  // namespace alst
