@@ -1,6 +1,5 @@
 #include "core/fit/fit_spectra.h"
 
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -77,6 +76,12 @@ class Selection {
 
   // The real sky has them all, so they stay unless the evidence is decisively against them.
   void try_every_law() { adopt_best_of(with_every_law(), -kDecisive); }
+
+  void try_one_freedom() {
+    std::vector<Extension> candidates = with_departures();
+    for (Extension& column : with_free_column()) candidates.push_back(std::move(column));
+    adopt_best_of(candidates, kDecisive);
+  }
 
   void try_physics() {
     while (adopt_best_of(physical_extensions(), kDecisive)) {
@@ -220,7 +225,19 @@ SpectralFit fit_spectra(const RingSpectra& spectra, const std::optional<GivenMix
   const SpectralFit simple = plain.best();
   plain.try_physics();
   const ModelShape& found = plain.best().shape;
-  const bool is_rich = found.columns.size() > simple.shape.columns.size() || std::ranges::count(found.noise, Noise::kColoured) > 0;
+  const bool is_coloured = std::ranges::count(found.noise, Noise::kColoured) > 0;
+  if (has_scatter(plain.best().model) && !is_coloured) {
+    // A spectral line, or one channel off its law, may be all that is wrong.
+    Selection direct(spectra, options, mixing.has_value(), context);
+    direct.start(simple.shape, simple.values);
+    direct.try_one_freedom();
+    direct.try_physics();
+    if (!has_scatter(direct.best().model)) {
+      direct.try_freedom(0);
+      return direct.best();
+    }
+  }
+  const bool is_rich = is_coloured || found.columns.size() > simple.shape.columns.size();
   if (!has_scatter(simple.model) || !(is_rich || has_scatter(plain.best().model))) {
     plain.try_freedom(0);
     return plain.best();
@@ -232,7 +249,8 @@ SpectralFit fit_spectra(const RingSpectra& spectra, const std::optional<GivenMix
   wary.start(simple.shape, simple.values);
   if (is_rich) wary.try_every_law();
   wary.try_physics();
-  wary.try_freedom(1);
+  // Coloured noise can take in what is left; with any other it would pass for sky.
+  wary.try_freedom(is_coloured ? 1 : 0);
   SpectralFit fit = refit_spectra(spectra, wary.best(), wary.best().values, context);
   fit.levelled = true;
   fit.model.choices.emplace_back("large scales weighted up in fitting the mixing");

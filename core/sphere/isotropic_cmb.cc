@@ -28,11 +28,26 @@ double gather_residuals(const Observation& observation, const SkyModel& model, i
   return deepest;
 }
 
+// The old mean's error is the better mean's plus the step between them, and those are independent.
+void narrow_errors(Component& component, const Map& better) {
+  double variance = 0, step = 0;
+  for (std::size_t n = 0; n < better.size(); ++n) {
+    variance += component.stddev[n] * component.stddev[n];
+    step += std::pow(better[n] - component.mean[n], 2);
+  }
+  const auto factor = static_cast<float>(std::sqrt(std::max(0.25, 1 - step / variance)));
+  for (float& value : component.stddev) value *= factor;
+  for (Map& scatter : component.samples) {
+    for (float& value : scatter) value *= factor;
+  }
+}
+
 }  // namespace
 
-void refine_cmb(Map& cmb, int source, Observation& observation, const WholeSky& sky,
+void refine_cmb(Component& component, int source, Observation& observation, const WholeSky& sky,
                 ThreadTeam& team) {
   const SkyModel& model = sky.fit.model;
+  Map& cmb = component.mean;
   const int nside = observation.grid.nside;
   if (sky.resolution.has_beams() || has_coloured_noise(model)) return;
   Map target(cmb.size());
@@ -59,6 +74,7 @@ void refine_cmb(Map& cmb, int source, Observation& observation, const WholeSky& 
     for (std::size_t n = 0; n < cmb.size(); ++n)
       residual[n] -= static_cast<float>(model.mixing(k, source)) * (target[n] - cmb[n]);
   }
+  narrow_errors(component, target);
   cmb = std::move(target);
 }
 

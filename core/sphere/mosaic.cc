@@ -67,7 +67,7 @@ void Mosaic::finish_components(const Map& total, const RunContext& context) {
       for (std::size_t n = 0; n < first.size(); ++n) component.mean[n] += first[n];
     }
     if (component.name == "cmb" && options_.method == Method::kAlsT)
-      refine_cmb(component.mean, static_cast<int>(i), observation_, sky_, team);
+      refine_cmb(component, static_cast<int>(i), observation_, sky_, team);
     const double level = observed_mean(component.mean);
     shift(component.mean, -level);
     for (int k = 0; k < std::ssize(sky_.zero_levels); ++k)

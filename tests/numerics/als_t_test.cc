@@ -31,7 +31,7 @@ class TinyPatch : public testing::Test {
       Channel& channel = observation_.channels.emplace_back();
       for (int n = 0; n < width * height; ++n)
         channel.map.push_back(10.F * static_cast<float>(k) + 2 * random_normal({.chain = k}, n));
-      channel.map[5] += static_cast<float>(6 * model_.mixing(static_cast<int>(k), 1));
+      channel.map[5] += static_cast<float>(9 * model_.mixing(static_cast<int>(k), 1));
       for (int entry = 0; entry < 2; ++entry)
         model_.noise_power(entry, static_cast<int>(k)) = std::pow(model_.noise_rms[k], 2);
     }

@@ -188,7 +188,7 @@ TEST_F(Patch, BeamsUnevenNoiseAndGapsTogetherKeepErrorBarsTrue) {
 
 TEST_F(Patch, ErrorBarsGrowInAWideGapAndStayTrueThere) {
   Coverage inside;
-  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+  for (std::uint64_t seed = 0; seed < 16; ++seed) {
     simulate({.seed = seed});
     const auto in_gap = [](int n) { return std::hypot(n % 64 - 30, n / 64 - 34) < 12; };
     for (Channel& channel : sky_.observation.channels) {
@@ -225,13 +225,16 @@ TEST_F(Patch, ColouredNoiseWithAGapIsFittedAndKeepsErrorBarsTrue) {
 TEST_F(Patch, AnUncertainIndexWidensTheErrorBars) {
   simulate({.on_plane = true});
   sky_.observation.channels.resize(5);
-  const auto error_at_peak = [&](const Options& options) {
-    return run(options)
-        .components[2]
-        .stddev[std::ranges::max_element(sky_.truth[2]) - sky_.truth[2].begin()];
-  };
-  EXPECT_GT(error_at_peak({}), 3 * error_at_peak({.dust_index = sky_.model.parameters[1].value,
-                                                  .dust_temperature_kelvin = 19.6}));
+  const auto peak = std::ranges::max_element(sky_.truth[2]) - sky_.truth[2].begin();
+  const Separation free = run();
+  const Separation held = run({.dust_index = free.estimates.parameters[1].value,
+                               .dust_temperature_kelvin = free.estimates.parameters[2].value});
+  const double from_index =
+      free.components[2].mean[peak] * free.mixing_error(4, 2) / free.estimates.mixing(4, 2);
+  ASSERT_GT(from_index, held.components[2].stddev[peak]);
+  EXPECT_NEAR(
+      free.components[2].stddev[peak] / std::hypot(held.components[2].stddev[peak], from_index), 1,
+      0.35);
 }
 
 }  // namespace

@@ -1,6 +1,6 @@
+#include <geom_utils.h>
 #include <gtest/gtest.h>
 #include <healpix_base.h>
-#include <geom_utils.h>
 
 #include <algorithm>
 #include <cmath>
@@ -28,12 +28,13 @@ TEST(Tiling, TilesCoverTheSphereAndTheirNeighbouringPixelsTouch) {
       const int side = tiling.side();
       for (int n = 0; n + side < side * side; ++n) {
         for (const int next : {n % side + 1 < side ? n + 1 : n, n + side}) {
+          if (tile.weights[n] == 0 || tile.weights[next] == 0) continue;
           longest = std::max(
               longest, v_angle(base.pix2vec(tile.pixels[n]), base.pix2vec(tile.pixels[next])));
         }
       }
     }
-    EXPECT_LT(longest, 2.2 * std::sqrt(Grid{.nside = nside}.pixel_steradians())) << nside;
+    EXPECT_LT(longest, 1.9 * std::sqrt(Grid{.nside = nside}.pixel_steradians())) << nside;
   }
 }
 
@@ -96,7 +97,7 @@ class Sphere : public testing::Test {
 
   // Where tiles overlap, errors and error bars are as they are elsewhere, and the errors' spectrum
   // has no excess on the tiles' scale.
-  void expect_no_seams(const Separation& result) {
+  void expect_no_seams(const Separation& result, double most_coverage = 0.78) {
     const Tiling tiling(kNside);
     Map share(truth_[0].size());
     for (int index = 0; index < tiling.count(); ++index) {
@@ -116,8 +117,9 @@ class Sphere : public testing::Test {
           << component.name;
       EXPECT_NEAR(std::sqrt(variances[1] / counts[1] / (variances[0] / counts[0])), 1, 0.08)
           << component.name;
-      EXPECT_NEAR(coverage(truth_[i], component.mean, component.stddev).at_68(), 0.7, 0.08)
-          << component.name;
+      const double covered = coverage(truth_[i], component.mean, component.stddev).at_68();
+ EXPECT_GT(covered, 0.62) << component.name;
+ EXPECT_LT(covered, most_coverage) << component.name;
     }
     const Harmonics error =
         analyse(error_map(truth_[0], result.components[0].mean), kNside, 40, 1, team_);
@@ -128,7 +130,7 @@ class Sphere : public testing::Test {
     EXPECT_LT(powers[0] / modes[0], 1.4 * powers[1] / modes[1]);
   }
 
-  static constexpr double kFwhm = 150;
+  static constexpr double kFwhm = 55;
   ThreadTeam team_{2};
   Observation observation_;
   std::vector<Map> truth_;
@@ -156,7 +158,8 @@ TEST_F(Sphere, BeamsAreModelledOnTheTrueSphere) {
   const Separation result = run();
   ASSERT_EQ(result.components.size(), 3);
   EXPECT_TRUE(result.fit.acceptable);
-  expect_no_seams(result);
+  // The truth ends at 2 Nside, but behind the wide beams the prior cannot know that.
+  expect_no_seams(result, 0.82);
 }
 
 TEST_F(Sphere, AnIndexThatVariesShowsInItsMap) {
