@@ -6,7 +6,8 @@
 
 namespace alst {
 
-RadialTable::RadialTable(const Grid& grid, int columns, const std::function<void(double, double*)>& fill)
+RadialTable::RadialTable(const Grid& grid, int columns,
+                         const std::function<void(double, double*)>& fill)
     : columns_(columns),
       entries_(std::max(256, 4 * std::max(grid.width, grid.height))),
       spacing_(grid.multipole(grid.width, grid.height) / (entries_ - 2)),
@@ -34,7 +35,8 @@ void RadialTable::expand(Planes& planes, ThreadTeam& team) const {
       for (int x = 0; x < width; ++x) lows[x] = locate(x, y, shares[x]);
       for (const std::size_t i : used) {
         float* row = planes[i].row(y);
-        for (int x = 0; x < width; ++x) row[x] = static_cast<float>(between(lows[x] + i, shares[x]));
+        for (int x = 0; x < width; ++x)
+          row[x] = static_cast<float>(between(lows[x] + i, shares[x]));
       }
     }
   });
@@ -63,7 +65,9 @@ Planes RadialTable::apply(const Planes& modes, ThreadTeam& team) const {
 
 Plane radial_plane(const Grid& grid, const std::function<double(double)>& gain, ThreadTeam& team) {
   Planes planes;
-  RadialTable(grid, 1, [&](double multipole, double* value) { *value = gain(multipole); }).expand(planes, team);
+  RadialTable(grid, 1, [&](double multipole, double* value) {
+    *value = gain(multipole);
+  }).expand(planes, team);
   return planes[0].empty() ? Plane(grid.width, grid.height) : std::move(planes[0]);
 }
 

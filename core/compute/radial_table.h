@@ -37,7 +37,9 @@ class RadialTable {
     share = position - below;
     return &values_[below * columns_];
   }
-  double between(const double* low, double share) const { return *low + share * (low[columns_] - *low); }
+  double between(const double* low, double share) const {
+    return *low + share * (low[columns_] - *low);
+  }
 
   std::size_t columns_;
   int entries_;

@@ -9,8 +9,8 @@ RingSpectra level_rings(RingSpectra spectra) {
   // The most that the last ring counts for. The limit rises as 1 / l^2 towards large scales.
   constexpr double kModesAtTop = 1.5;
   for (RingSpectra::Ring& ring : spectra.rings) {
-    ring.modes /= 1 + ring.modes / kModesAtTop *
-                          std::pow(ring.multipole / spectra.max_multipole, 2);
+    ring.modes /=
+        1 + ring.modes / kModesAtTop * std::pow(ring.multipole / spectra.max_multipole, 2);
   }
   return spectra;
 }

@@ -7,7 +7,8 @@
 
 namespace alst {
 
-// The mean stated noise variance of the observed pixels, each weighted by `window` squared if given.
+// The mean stated noise variance of the observed pixels, each weighted by `window` squared if
+// given.
 std::optional<double> mean_noise_variance(const Channel& channel, const Map& window = {});
 
 // A channel's noise for each pixel, as a model uses it. A fitted level rescales a noise map and
@@ -18,7 +19,8 @@ class NoiseLevel {
 
   // One over the variance.
   double weight(std::size_t pixel) const {
-    return rms_map_.empty() ? scale_ : scale_ / (static_cast<double>(rms_map_[pixel]) * rms_map_[pixel]);
+    return rms_map_.empty() ? scale_
+                            : scale_ / (static_cast<double>(rms_map_[pixel]) * rms_map_[pixel]);
   }
 
  private:

@@ -113,8 +113,7 @@ class Projection {
       return;
     }
     unitfix(0, wcs_);
-    celfix(wcs_);
-    is_valid_ = wcs_->naxis == 2 && wcsset(wcs_) == 0;
+    is_valid_ = wcs_->naxis == 2 && celfix(wcs_) <= 0 && wcsset(wcs_) == 0;
   }
   ~Projection() { wcsvfree(&count_, &wcs_); }
   Projection(const Projection&) = delete;

@@ -11,7 +11,8 @@ void report_model(const SkyModel& model, Separation& result) {
     result.components[i].reference_ghz = model.sources[i].reference_ghz;
   }
   result.mixing_error = mixing_errors(model);
-  result.model_choices.insert(result.model_choices.begin(), model.choices.begin(), model.choices.end());
+  result.model_choices.insert(result.model_choices.begin(), model.choices.begin(),
+                              model.choices.end());
   result.warnings.insert(result.warnings.begin(), model.warnings.begin(), model.warnings.end());
   result.fit.spectral_deviance = model.deviance;
   result.fit.acceptable = model.warnings.empty();

@@ -17,7 +17,8 @@ class Stopwatch {
   // Records the time since the last lap.
   void lap(std::string stage) {
     const auto now = std::chrono::steady_clock::now();
-    laps_.push_back({std::move(stage), std::chrono::duration<double>(now - std::exchange(last_, now)).count()});
+    laps_.push_back(
+        {std::move(stage), std::chrono::duration<double>(now - std::exchange(last_, now)).count()});
   }
   const std::vector<Timing>& laps() const { return laps_; }
 

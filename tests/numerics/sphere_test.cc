@@ -118,8 +118,8 @@ class Sphere : public testing::Test {
       EXPECT_NEAR(std::sqrt(variances[1] / counts[1] / (variances[0] / counts[0])), 1, 0.08)
           << component.name;
       const double covered = coverage(truth_[i], component.mean, component.stddev).at_68();
- EXPECT_GT(covered, 0.62) << component.name;
- EXPECT_LT(covered, most_coverage) << component.name;
+      EXPECT_GT(covered, 0.62) << component.name;
+      EXPECT_LT(covered, most_coverage) << component.name;
     }
     const Harmonics error =
         analyse(error_map(truth_[0], result.components[0].mean), kNside, 40, 1, team_);

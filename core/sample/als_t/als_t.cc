@@ -59,7 +59,8 @@ std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& 
         .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
         .smoothing_pixels = is_cmb ? 0 : std::clamp(0.6 / std::cbrt(share), 1.5, 8.0),
         .least_scale = 0.1 * (1 - share),
-        .local_iterations = static_cast<int>(options.burn_in.value_or(kBurnIn) * kLocalShareOfBurnIn)};
+        .local_iterations =
+            static_cast<int>(options.burn_in.value_or(kBurnIn) * kLocalShareOfBurnIn)};
     sources.push_back({name, prior});
   }
   return sources;

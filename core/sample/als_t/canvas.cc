@@ -10,7 +10,8 @@ namespace alst {
 Canvas Canvas::around(const Observation& observation, const Beam& output) {
   const Grid& patch = observation.grid;
   double sigma = output.sigma_radians();
-  for (const Channel& channel : observation.channels) sigma = std::max(sigma, channel.beam.sigma_radians());
+  for (const Channel& channel : observation.channels)
+    sigma = std::max(sigma, channel.beam.sigma_radians());
   Canvas canvas = without_margin(patch);
   if (sigma == 0) return canvas;
   // The transform mirrors the margin, so a beam meets false sky only at twice this distance.

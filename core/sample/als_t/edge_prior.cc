@@ -75,8 +75,10 @@ EdgeLaw EdgePrior::law() const {
 // follows the data only roughly, and leaves softer edges than it shows.
 double EdgePrior::relaxation() const {
   constexpr double kWidestRange = 1500;
-  const double tail = std::max(1.0, 20 / parameters_.degrees_of_freedom) * (local_scale_.empty() ? 2 : 30);
-  const double root = std::sqrt(std::min(parameters_.ceiling * parameters_.greatest_scale * tail, kWidestRange));
+  const double tail =
+      std::max(1.0, 20 / parameters_.degrees_of_freedom) * (local_scale_.empty() ? 2 : 30);
+  const double root =
+      std::sqrt(std::min(parameters_.ceiling * parameters_.greatest_scale * tail, kWidestRange));
   return (root - 1) / (root + 1);
 }
 
@@ -85,7 +87,9 @@ void EdgePrior::adapt(const Plane& shaped, int iteration, CosineTransform& trans
     fit_local_scale(shaped, transform);
     average_local_scale(iteration + 1);
     bound_local_scale();
-  } else if (iteration % (local_scale_.empty() ? kIterationsPerUniformFit : kIterationsPerTailFit) == 0) {
+  } else if (iteration %
+                 (local_scale_.empty() ? kIterationsPerUniformFit : kIterationsPerTailFit) ==
+             0) {
     fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
   }
   cover_weights();

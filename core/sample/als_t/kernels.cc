@@ -26,7 +26,8 @@ struct EdgeDraw {
   Flags accepted;
 };
 
-HWY_INLINE EdgeDraw try_edge(const GammaShape& shape, const Normals& normals, Words radius_words, Words angle_words) {
+HWY_INLINE EdgeDraw try_edge(const GammaShape& shape, const Normals& normals, Words radius_words,
+                             Words angle_words) {
   // The test's uniform takes the 17 bits that the normals leave.
   const Words spare = hn::Or(hn::ShiftLeft<23>(radius_words),
                              hn::ShiftLeft<14>(hn::And(angle_words, splat_word(0x1FE))));
@@ -50,7 +51,8 @@ struct RandomRun {
   Normals normals[kRun][2];
 
   void draw(const RandomStream& stream, std::uint32_t first_index, int vectors) {
-    for (int v = 0; v < vectors; ++v) words[v] = random_words(stream, lane_indices(first_index + v * kFloatLanes));
+    for (int v = 0; v < vectors; ++v)
+      words[v] = random_words(stream, lane_indices(first_index + v * kFloatLanes));
     for (int v = 0; v < vectors; ++v) {
       normals[v][0] = to_normals(words[v].first, words[v].second);
       normals[v][1] = to_normals(words[v].third, words[v].fourth);
@@ -58,29 +60,37 @@ struct RandomRun {
   }
 };
 
-HWY_INLINE int vectors_in_run(int pixels_left) { return std::min(kRun, (pixels_left + kFloatLanes - 1) / kFloatLanes); }
+HWY_INLINE int vectors_in_run(int pixels_left) {
+  return std::min(kRun, (pixels_left + kFloatLanes - 1) / kFloatLanes);
+}
 
 // Only the Gamma is drawn again: the normal beside it is independent of the test.
-void retry(EdgeDraw& draw, const GammaShape& shape, const RandomStream& stream, std::uint32_t first_index, int side) {
+void retry(EdgeDraw& draw, const GammaShape& shape, const RandomStream& stream,
+           std::uint32_t first_index, int side) {
   for (std::uint32_t attempt = 1; !hn::AllTrue(FloatTag(), draw.accepted); ++attempt) {
     const RandomWords words = random_words(stream, lane_indices(first_index), attempt);
-    const Words radius = side == 0 ? words.first : words.third, angle = side == 0 ? words.second : words.fourth;
+    const Words radius = side == 0 ? words.first : words.third,
+                angle = side == 0 ? words.second : words.fourth;
     const EdgeDraw next = try_edge(shape, to_normals(radius, angle), radius, angle);
     draw.gamma = hn::IfThenElse(draw.accepted, draw.gamma, next.gamma);
     draw.accepted = hn::Or(draw.accepted, next.accepted);
   }
 }
 
-void draw_run(const GammaShape& shape, const RandomStream& stream, std::uint32_t first_index, int vectors, EdgeDraw (&draws)[kRun][2]) {
+void draw_run(const GammaShape& shape, const RandomStream& stream, std::uint32_t first_index,
+              int vectors, EdgeDraw (&draws)[kRun][2]) {
   RandomRun random;
   random.draw(stream, first_index, vectors);
   for (int v = 0; v < vectors; ++v) {
-    draws[v][0] = try_edge(shape, random.normals[v][0], random.words[v].first, random.words[v].second);
-    draws[v][1] = try_edge(shape, random.normals[v][1], random.words[v].third, random.words[v].fourth);
+    draws[v][0] =
+        try_edge(shape, random.normals[v][0], random.words[v].first, random.words[v].second);
+    draws[v][1] =
+        try_edge(shape, random.normals[v][1], random.words[v].third, random.words[v].fourth);
   }
   for (int i = 0; i < 2 * vectors; ++i) {
     EdgeDraw& draw = draws[i / 2][i % 2];
-    if (!hn::AllTrue(FloatTag(), draw.accepted)) retry(draw, shape, stream, first_index + i / 2 * kFloatLanes, i % 2);
+    if (!hn::AllTrue(FloatTag(), draw.accepted))
+      retry(draw, shape, stream, first_index + i / 2 * kFloatLanes, i % 2);
   }
 }
 
@@ -131,7 +141,8 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
           splat(modes.relaxations[i]) * hn::NegMulAdd(data * data, data, splat(1));
       const Normals& noise = runs[i / 4].normals[place][i / 2 % 2];
       const Floats freshness = hn::Sqrt(hn::NegMulAdd(relaxation, relaxation, splat(1)));
-      drawn[i] = hn::MulAdd(freshness, i % 2 == 0 ? noise.first : noise.second, hn::NegMulAdd(relaxation, old, mean[i]));
+      drawn[i] = hn::MulAdd(freshness, i % 2 == 0 ? noise.first : noise.second,
+                            hn::NegMulAdd(relaxation, old, mean[i]));
       change = hn::MulAdd(drawn[i], drawn[i], change);
     }
 #pragma GCC unroll 4

@@ -226,8 +226,8 @@ class Preconditioner::Builder {
     Planes weights = make_planes(model_.channels(), width, height);
     for (int k = 0; k < model_.channels(); ++k) {
       const double beam_pixels = model_.beam_fwhm_arcmin(k) / 2.355 / grid_.pixel_width_arcmin;
-      const Plane gain =
-          gaussian(width, height, std::hypot(level.sigma_pixels, beam_pixels) / std::numbers::sqrt2);
+      const Plane gain = gaussian(
+          width, height, std::hypot(level.sigma_pixels, beam_pixels) / std::numbers::sqrt2);
       for (int y = 0; y < height; ++y) {
         multiply_row(weights[k].row(y), weight_modes_[k].row(y), gain.row(y), width);
         blend_row(weights[k].row(y), 0, scale, weights[k].row(y), width);
