@@ -19,9 +19,9 @@ namespace alst {
 namespace {
 
 // Chains start from a Gaussian posterior, so burn-in has only the t prior to learn.
-constexpr int kBurnIn = 140;
+constexpr int kBurnIn = 108;
 // Adaptation ends at three quarters, so this leaves a few steps for the degrees of freedom.
-constexpr double kLocalShareOfBurnIn = 0.68;
+constexpr double kLocalShareOfBurnIn = 0.67;
 
 // The share of a source's modes that the data, and not the prior, decide.
 double measured_share(const ModeModel& model, int source, const Grid& grid) {
@@ -57,7 +57,7 @@ std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& 
         .degrees_of_freedom = options.degrees_of_freedom.value_or(kMostDegreesOfFreedom),
         .least_degrees_of_freedom = is_cmb ? 10.0 : 3.0,
         .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
-        .smoothing_pixels = is_cmb ? 0 : std::clamp(0.6 / std::cbrt(share), 1.5, 8.0),
+        .smoothing_pixels = is_cmb ? 0 : std::clamp(0.75 / std::cbrt(share), 1.5, 8.0),
         .least_scale = 0.1 * (1 - share),
         .local_iterations =
             static_cast<int>(options.burn_in.value_or(kBurnIn) * kLocalShareOfBurnIn)};

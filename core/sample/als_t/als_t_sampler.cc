@@ -72,33 +72,51 @@ AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Sour
   }
 }
 
-void AlsTSampler::divide_work_by_root_laplacian() {
+void AlsTSampler::divide_by_root_laplacian(Plane& modes) {
   for_each_row(team_, grid_.height, [&](int y) {
-    for (Plane& plane : work_)
-      divide_by_root_laplacian(plane.row(y), laplacian_across_.row(0), laplacian_down_(y, 0),
-                               grid_.width);
+    alst::divide_by_root_laplacian(modes.row(y), laplacian_across_.row(0), laplacian_down_(y, 0),
+                                   grid_.width);
   });
+}
+
+// Replaces a source's white modes by the forces on them, and returns its prior's energy.
+double AlsTSampler::draw_forces(std::size_t source, bool adapting) {
+  EdgePrior& prior = priors_[source];
+  Plane& modes = work_[source];
+  const int iteration = static_cast<int>(stream_.iteration);
+  const bool adapts = adapting && prior.adapts_at(iteration);
+  const bool is_shaped = adapts || !prior.is_gaussian();
+  const auto square = [&](int y) { return dot_row(modes.row(y), modes.row(y), grid_.width); };
+  const double squares = adapts || !is_shaped ? sum_over_rows(team_, grid_.height, square) : 0;
+  if (is_shaped) {
+    divide_by_root_laplacian(modes);
+    transform_.inverse(modes);
+  }
+  if (adapts) prior.adapt(modes, iteration, transform_);
+  if (prior.is_gaussian()) {
+    for_each_row(team_, grid_.height, [&](int y) { std::fill_n(modes.row(y), grid_.width, 0.F); });
+    return prior.ceiling() * squares / 2;
+  }
+  const double energy = prior.draw(modes, for_purpose(stream_, kEdgePurpose + source));
+  transform_.forward(modes);
+  divide_by_root_laplacian(modes);
+  return energy;
 }
 
 StepReport AlsTSampler::step(int iteration, bool adapting) {
   stream_.iteration = iteration;
   modes_->white_modes(work_);
-  divide_work_by_root_laplacian();
 
   StepReport report;
   Stiffness stiffness;
   // A source at a time, so that its map stays in the cache.
   for (std::size_t i = 0; i < priors_.size(); ++i) {
-    transform_.inverse(work_[i]);
-    if (adapting) priors_[i].adapt(work_[i], iteration, transform_);
-    report.energy += priors_[i].draw(work_[i], for_purpose(stream_, kEdgePurpose + i));
-    transform_.forward(work_[i]);
+    report.energy += draw_forces(i, adapting);
     stiffness.ceilings.push_back(priors_[i].ceiling());
     stiffness.relaxations.push_back(priors_[i].relaxation());
     report.priors.push_back(priors_[i].estimate());
     report.priors.back().component = names_[i];
   }
-  divide_work_by_root_laplacian();
   report.chi_square = modes_->advance(work_, stiffness, stream_, adapting);
   report.energy += report.chi_square * data_count_ / 2;
   if (adapting) return report;

@@ -42,7 +42,8 @@ class AlsTSampler : public Sampler {
   void persist(Archive& archive) override;
 
  private:
-  void divide_work_by_root_laplacian();
+  void divide_by_root_laplacian(Plane& modes);
+  double draw_forces(std::size_t source, bool adapting);
   void smooth_work();
   void present_work(std::vector<Map>& maps);
 

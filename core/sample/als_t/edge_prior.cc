@@ -74,6 +74,7 @@ EdgeLaw EdgePrior::law() const {
 // Tuned to the softest edge: one in the roughest region, far out in the t's tail. A local scale
 // follows the data only roughly, and leaves softer edges than it shows.
 double EdgePrior::relaxation() const {
+  if (is_gaussian()) return 0;
   constexpr double kWidestRange = 1500;
   const double tail =
       std::max(1.0, 20 / parameters_.degrees_of_freedom) * (local_scale_.empty() ? 2 : 30);
@@ -82,25 +83,38 @@ double EdgePrior::relaxation() const {
   return (root - 1) / (root + 1);
 }
 
+bool EdgePrior::is_gaussian() const {
+  return local_scale_.empty() && !settings_.holds_degrees_of_freedom &&
+         parameters_.degrees_of_freedom == kMostDegreesOfFreedom;
+}
+
+bool EdgePrior::adapts_at(int iteration) const {
+  return !mean_scale_.empty() ||
+         iteration % (local_scale_.empty() ? kIterationsPerUniformFit : kIterationsPerTailFit) == 0;
+}
+
 void EdgePrior::adapt(const Plane& shaped, int iteration, CosineTransform& transform) {
-  if (!mean_scale_.empty()) {
+  if (mean_scale_.empty()) {
+    fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
+  } else {
     fit_local_scale(shaped, transform);
     average_local_scale(iteration + 1);
     bound_local_scale();
-  } else if (iteration %
-                 (local_scale_.empty() ? kIterationsPerUniformFit : kIterationsPerTailFit) ==
-             0) {
-    fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
   }
   cover_weights();
 }
 
 void EdgePrior::fit_shape(const Plane& shaped, bool with_degrees_of_freedom) {
   const StepHistogram steps(shaped, local_scale_, parameters_.scale);
-  if (with_degrees_of_freedom)
-    parameters_.degrees_of_freedom =
+  if (with_degrees_of_freedom) {
+    // Past half the range, no map can tell the tails from a Gaussian's.
+    const double best =
         std::max(settings_.least_degrees_of_freedom, steps.best_degrees_of_freedom());
-  const double change = steps.scale_for(parameters_.degrees_of_freedom);
+    parameters_.degrees_of_freedom =
+        best > kMostDegreesOfFreedom / 2 ? kMostDegreesOfFreedom : best;
+  }
+  constexpr double kEndless = 1e8;
+  const double change = steps.scale_for(is_gaussian() ? kEndless : parameters_.degrees_of_freedom);
   parameters_.scale *= change;
   parameters_.least_scale *= change;
   parameters_.greatest_scale *= change;
@@ -143,6 +157,10 @@ void EdgePrior::bound_local_scale() {
 
 // A new ceiling means new factors for every mode, so it is set with room to spare.
 void EdgePrior::cover_weights() {
+  if (is_gaussian()) {
+    parameters_.ceiling = 1 / parameters_.scale;
+    return;
+  }
   parameters_.gamma_limit = chi_square_exceeded(parameters_.degrees_of_freedom + 1, kCutTail) / 2;
   const double needed =
       2 * parameters_.gamma_limit / (parameters_.degrees_of_freedom * parameters_.least_scale);
@@ -157,7 +175,8 @@ void EdgePrior::adopt_parameters(const EdgePrior& other) {
 
 double EdgePrior::draw(Plane& shaped, const RandomStream& stream) {
   EdgeLaw now = law();
-  if (stream.iteration == 0) now.relaxation = 0;  // there is no force yet to reflect
+  if (stream.iteration != next_iteration_) now.relaxation = 0;
+  next_iteration_ = stream.iteration + 1;
   const double energy = sum_over_rows(
       team_, shaped.height(), [&](int y) { return draw_edges(shaped, now, stream, y, state_); });
   for_each_row(team_, shaped.height(), [&](int y) { gather_forces(state_, y, shaped); });
@@ -174,7 +193,8 @@ void EdgePrior::persist(Archive& archive) {
   bool averaging = !mean_scale_.empty();
   archive(averaging);
   if (!averaging) mean_scale_ = Plane();
-  archive(parameters_, local_scale_, mean_scale_, std::span(state_.force), std::span(state_.slack));
+  archive(parameters_, next_iteration_, local_scale_, mean_scale_, std::span(state_.force),
+          std::span(state_.slack));
 }
 
 }  // namespace alst

@@ -30,6 +30,11 @@ class EdgePrior {
   void adapt(const Plane& shaped, int iteration, CosineTransform& transform);
   void adopt_parameters(const EdgePrior& other);
 
+  // A uniform scale with the most degrees of freedom is taken as Gaussian. It has no hidden
+  // variables, and its force is zero.
+  bool is_gaussian() const;
+  bool adapts_at(int iteration) const;
+
   // Draws the hidden variables, replaces the shaped source by their force on it, and returns the
   // prior's energy.
   double draw(Plane& shaped, const RandomStream& stream);
@@ -65,6 +70,7 @@ class EdgePrior {
   Plane local_scale_;
   Plane mean_scale_;  // its running mean, while it is fitted
   EdgeState state_;
+  std::int64_t next_iteration_ = -1;  // the one whose forces may be reflections of these
 };
 
 }  // namespace alst
