@@ -139,6 +139,29 @@ TEST(Kernels, EdgesAgreeWithThePlainFormOnEveryTarget) {
   });
 }
 
+TEST(Kernels, GaussianEdgesAgreeWithTheirDefinitionOnEveryTarget) {
+  const Plane shaped = normal_plane(1, 2), scale = normal_plane(2, 0.1F, 1);
+  Plane expected(37, 5);
+  double energy = 0;
+  for (int n = 0; n < 37 * 4; ++n) {
+    const int x = n % 37, y = n / 37;
+    const auto words = random_words({}, (2 * y + 1) * 16 + x % 16);
+    const float normal = to_normals(words[x / 32 * 2], words[x / 32 * 2 + 1])[x / 16 % 2];
+    const float step = shaped(x, y + 1) - shaped(x, y), room = 3 - 1 / scale(x, y);
+    expected(x, y) = room * step + std::sqrt(room) * (0.8F * normal + 0.6F * step);
+    energy += (step * step + (x < 36 ? std::pow(shaped(x + 1, y) - shaped(x, y), 2) : 0)) /
+              scale(x, y) / 2;
+  }
+  for_each_target([&] {
+    EdgeState state{{Plane(37, 5), Plane(37, 5)}, {normal_plane(0, 0, 1), normal_plane(0, 0, 1)}};
+    double sum = 0;
+    for (int y = 0; y < 4; ++y)
+      sum += draw_gaussian_edges(shaped, {0, 0, &scale, 0, 3, 0.6F}, {}, y, state);
+    EXPECT_NEAR(sum, energy, 1e-5 * energy);
+    expect_near(state.force[1], expected, 1e-4);
+  });
+}
+
 TEST(Kernels, LoadsAndForcesAgreeWithTheirDefinitionsOnEveryTarget) {
   const Plane shaped = normal_plane(1, 2), none;
   EdgeState state{{normal_plane(2), normal_plane(3)}};

@@ -18,8 +18,16 @@
 namespace alst {
 namespace {
 
-// Chains start from a Gaussian posterior, so burn-in has only the t prior to learn.
-constexpr int kBurnIn = 108;
+enum class Prior { kFitted, kGaussian };
+
+// Chains start from a Gaussian posterior, so burn-in has only the t prior to learn. A faint
+// source's local scale goes on improving slowly, so small maps, on which it is cheap, get longer.
+int default_burn_in(const Grid& grid, Prior prior) {
+  if (prior == Prior::kGaussian) return 30;
+  const double smallness = std::pow(512.0 * 512 / static_cast<double>(grid.pixel_count()), 0.25);
+  return static_cast<int>(108 * std::clamp(smallness, 1.0, 2.0));
+}
+
 // Adaptation ends at three quarters, so this leaves a few steps for the degrees of freedom.
 constexpr double kLocalShareOfBurnIn = 0.67;
 
@@ -40,12 +48,14 @@ double measured_share(const ModeModel& model, int source, const Grid& grid) {
   return sum / total;
 }
 
-std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& grid,
-                                            const Options& options) {
+std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& grid, Prior kind,
+                                            bool even, const Options& options) {
   if (options.degrees_of_freedom && !(*options.degrees_of_freedom >= kLeastDegreesOfFreedom)) {
     throw InputError("--degrees-of-freedom", "als-t needs at least 1",
                      "Raise it, or leave it out to have it estimated");
   }
+  // Smoothing stops a local scale from following noise, which the slower uneven step does less.
+  const double smoothing = even ? 1.25 : 0.7;
   std::vector<AlsTSampler::Source> sources;
   for (int i = 0; i < model.sources(); ++i) {
     const std::string& name = model.sky().sources[i].name;
@@ -56,11 +66,12 @@ std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& 
     const EdgePrior::Settings prior{
         .degrees_of_freedom = options.degrees_of_freedom.value_or(kMostDegreesOfFreedom),
         .least_degrees_of_freedom = is_cmb ? 10.0 : 3.0,
+        .adapts = kind == Prior::kFitted,
         .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
-        .smoothing_pixels = is_cmb ? 0 : std::clamp(0.75 / std::cbrt(share), 1.5, 8.0),
+        .smoothing_pixels = is_cmb ? 0 : std::clamp(smoothing / std::cbrt(share), 1.5, 8.0),
         .least_scale = 0.1 * (1 - share),
-        .local_iterations =
-            static_cast<int>(options.burn_in.value_or(kBurnIn) * kLocalShareOfBurnIn)};
+        .local_iterations = static_cast<int>(options.burn_in.value_or(default_burn_in(grid, kind)) *
+                                             kLocalShareOfBurnIn)};
     sources.push_back({name, prior});
   }
   return sources;
@@ -106,7 +117,7 @@ bool is_even(const PatchTask& task) {
          });
 }
 
-PatchPosterior sample_patch_as_given(const PatchTask& task, const Options& options,
+PatchPosterior sample_patch_as_given(const PatchTask& task, Prior prior, const Options& options,
                                      const RunContext& context) {
   const Observation& observation = task.observation;
   const ModeModel model(task.model, observation.channels);
@@ -130,7 +141,8 @@ PatchPosterior sample_patch_as_given(const PatchTask& task, const Options& optio
     if (!task.zero_levels_known) presentation.level_weight = observed_weight(observation, canvas);
   }
 
-  const std::vector<AlsTSampler::Source> sources = sources_of(model, canvas.grid, options);
+  const std::vector<AlsTSampler::Source> sources =
+      sources_of(model, canvas.grid, prior, even.has_value(), options);
   const double data_count = count_data(observation);
   const auto make_sampler = [&](int chain) {
     const RandomStream stream{.seed = options.seed, .chain = static_cast<std::uint32_t>(chain)};
@@ -138,12 +150,12 @@ PatchPosterior sample_patch_as_given(const PatchTask& task, const Options& optio
         even ? even->start_chain(stream) : uneven->start_chain(stream), sources, presentation,
         data_count, stream, context.team);
   };
-  Separation separation =
-      run_chains(make_sampler, kBurnIn, observation.grid, options, task.model.estimates(), context);
+  Separation separation = run_chains(make_sampler, default_burn_in(canvas.grid, prior),
+                                     observation.grid, options, task.model.estimates(), context);
   return {std::move(separation), std::move(presentation.mean_modes), canvas};
 }
 
-PatchPosterior sample_in_order(const PatchTask& task, const Options& options,
+PatchPosterior sample_in_order(const PatchTask& task, Prior prior, const Options& options,
                                const RunContext& context) {
   const std::vector<int> order = best_measured_first(task.model);
   const auto restore = [&](Estimates& estimates) {
@@ -159,7 +171,7 @@ PatchPosterior sample_in_order(const PatchTask& task, const Options& options,
   };
   const SkyModel model = reordered(task.model, order);
   PatchPosterior posterior = sample_patch_as_given(
-      {task.observation, model, task.output_beam, task.zero_levels_known}, options, inner);
+      {task.observation, model, task.output_beam, task.zero_levels_known}, prior, options, inner);
   restore(posterior.separation.estimates);
   restore_order(posterior.separation.components, order);
   restore_order(posterior.mean_modes, order);
@@ -171,10 +183,19 @@ PatchPosterior sample_in_order(const PatchTask& task, const Options& options,
 PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
                             const RunContext& context) {
   if (is_even(task) || !has_coloured_noise(task.model))
-    return sample_in_order(task, options, context);
+    return sample_in_order(task, Prior::kFitted, options, context);
+  // Neighbours' differences are mostly small scales. If the white equivalent has the wrong noise
+  // there, it would fit the wrong prior to them.
+  const Prior prior = has_smoothed_noise(task.model) && !options.degrees_of_freedom
+                          ? Prior::kGaussian
+                          : Prior::kFitted;
   const WhiteEquivalent white = white_equivalent(task, context);
-  PatchPosterior posterior = sample_in_order(
-      {white.observation, white.model, task.output_beam, task.zero_levels_known}, options, context);
+  PatchPosterior posterior =
+      sample_in_order({white.observation, white.model, task.output_beam, task.zero_levels_known},
+                      prior, options, context);
+  if (prior == Prior::kGaussian)
+    posterior.separation.model_choices.emplace_back(
+        "a Gaussian prior where smoothed maps have gaps");
   restore_coloured_variance(task, white.model, options.seed, posterior.separation, context.team);
   return posterior;
 }

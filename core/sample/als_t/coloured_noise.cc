@@ -53,6 +53,16 @@ bool has_coloured_noise(const SkyModel& model) {
                      power.values.begin());
 }
 
+bool has_smoothed_noise(const SkyModel& model) {
+  int smoothed = 0;
+  for (int k = 0; k < model.mixing.rows; ++k) {
+    if (model.noise_power_at(k, 0.7 * model.multipoles.back()) <
+        std::pow(model.noise_rms[k] / 2, 2))
+      ++smoothed;
+  }
+  return 2 * smoothed > model.mixing.rows;
+}
+
 WhiteEquivalent white_equivalent(const PatchTask& task, const RunContext& context) {
   const Canvas canvas = task.canvas();
   const ModeModel model(task.model, task.observation.channels);

@@ -9,6 +9,9 @@ namespace alst {
 
 bool has_coloured_noise(const SkyModel& model);
 
+// Whether most channels have far less noise at small scales than on average.
+bool has_smoothed_noise(const SkyModel& model);
+
 struct WhiteEquivalent {
   Observation observation;
   SkyModel model;

@@ -15,7 +15,7 @@ namespace {
 // The share of the hidden Gamma's upper tail that is cut off, so that the weights have a bound.
 constexpr double kCutTail = 1e-4;
 // The quietest region sets the ceiling, and with it how slowly every other region mixes.
-constexpr double kLeastScaleShare = 0.2;
+constexpr double kLeastScaleShare = 0.1;
 // The fitted spectrum says that the scale averages 1. Where noise hides most modes, EM alone has
 // too little grip to keep it there.
 constexpr double kPullToSpectrum = 0.15;
@@ -63,7 +63,8 @@ EdgePrior::EdgePrior(int width, int height, const Settings& settings, ThreadTeam
 }
 
 EdgeLaw EdgePrior::law() const {
-  return {static_cast<float>(parameters_.degrees_of_freedom),
+  constexpr float kEndless = 1e8F;
+  return {has_tails() ? static_cast<float>(parameters_.degrees_of_freedom) : kEndless,
           static_cast<float>(parameters_.scale),
           &local_scale_,
           static_cast<float>(parameters_.gamma_limit),
@@ -77,18 +78,21 @@ double EdgePrior::relaxation() const {
   if (is_gaussian()) return 0;
   constexpr double kWidestRange = 1500;
   const double tail =
-      std::max(1.0, 20 / parameters_.degrees_of_freedom) * (local_scale_.empty() ? 2 : 30);
+      std::max(1.0, 20 / parameters_.degrees_of_freedom) * (local_scale_.empty() ? 2 : 30.0);
   const double root =
       std::sqrt(std::min(parameters_.ceiling * parameters_.greatest_scale * tail, kWidestRange));
   return (root - 1) / (root + 1);
 }
 
-bool EdgePrior::is_gaussian() const {
-  return local_scale_.empty() && !settings_.holds_degrees_of_freedom &&
-         parameters_.degrees_of_freedom == kMostDegreesOfFreedom;
+bool EdgePrior::has_tails() const {
+  return settings_.holds_degrees_of_freedom ||
+         parameters_.degrees_of_freedom < kMostDegreesOfFreedom;
 }
 
+bool EdgePrior::is_gaussian() const { return local_scale_.empty() && !has_tails(); }
+
 bool EdgePrior::adapts_at(int iteration) const {
+  if (!settings_.adapts) return false;
   return !mean_scale_.empty() ||
          iteration % (local_scale_.empty() ? kIterationsPerUniformFit : kIterationsPerTailFit) == 0;
 }
@@ -113,8 +117,7 @@ void EdgePrior::fit_shape(const Plane& shaped, bool with_degrees_of_freedom) {
     parameters_.degrees_of_freedom =
         best > kMostDegreesOfFreedom / 2 ? kMostDegreesOfFreedom : best;
   }
-  constexpr double kEndless = 1e8;
-  const double change = steps.scale_for(is_gaussian() ? kEndless : parameters_.degrees_of_freedom);
+  const double change = steps.scale_for(law().degrees_of_freedom);
   parameters_.scale *= change;
   parameters_.least_scale *= change;
   parameters_.greatest_scale *= change;
@@ -126,10 +129,9 @@ void EdgePrior::fit_shape(const Plane& shaped, bool with_degrees_of_freedom) {
 
 void EdgePrior::fit_local_scale(const Plane& shaped, CosineTransform& transform) {
   const EdgeLaw old = law();
-  const double mean =
-      sum_over_rows(team_, shaped.height(),
-                    [&](int y) { return edge_loads(shaped, old, y, local_scale_); }) /
-      (static_cast<double>(shaped.width()) * shaped.height());
+  const double loads = sum_over_rows(
+      team_, shaped.height(), [&](int y) { return edge_loads(shaped, old, y, local_scale_); });
+  const double mean = loads / (static_cast<double>(shaped.width()) * shaped.height());
   blur(local_scale_, settings_.smoothing_pixels, std::pow(mean, -kPullToSpectrum), transform,
        team_);
 }
@@ -162,8 +164,9 @@ void EdgePrior::cover_weights() {
     return;
   }
   parameters_.gamma_limit = chi_square_exceeded(parameters_.degrees_of_freedom + 1, kCutTail) / 2;
-  const double needed =
-      2 * parameters_.gamma_limit / (parameters_.degrees_of_freedom * parameters_.least_scale);
+  const double greatest_weight =
+      has_tails() ? 2 * parameters_.gamma_limit / parameters_.degrees_of_freedom : 1;
+  const double needed = greatest_weight / parameters_.least_scale;
   if (parameters_.ceiling < 1.01 * needed || parameters_.ceiling > 1.6 * needed)
     parameters_.ceiling = 1.25 * needed;
 }
@@ -177,8 +180,9 @@ double EdgePrior::draw(Plane& shaped, const RandomStream& stream) {
   EdgeLaw now = law();
   if (stream.iteration != next_iteration_) now.relaxation = 0;
   next_iteration_ = stream.iteration + 1;
-  const double energy = sum_over_rows(
-      team_, shaped.height(), [&](int y) { return draw_edges(shaped, now, stream, y, state_); });
+  const double energy = sum_over_rows(team_, shaped.height(), [&](int y) {
+    return (has_tails() ? draw_edges : draw_gaussian_edges)(shaped, now, stream, y, state_);
+  });
   for_each_row(team_, shaped.height(), [&](int y) { gather_forces(state_, y, shaped); });
   return energy;
 }

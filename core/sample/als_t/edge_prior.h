@@ -17,6 +17,7 @@ class EdgePrior {
   struct Settings {
     double degrees_of_freedom = 4;  // to start from
     double least_degrees_of_freedom = 1;
+    bool adapts = true;
     bool holds_degrees_of_freedom = false;
     // The scale varies over the map, smoothed by this much at each step. Zero: it is uniform.
     double smoothing_pixels = 0;
@@ -57,6 +58,7 @@ class EdgePrior {
     double ceiling = 0;
   };
 
+  bool has_tails() const;
   EdgeLaw law() const;
   void fit_shape(const Plane& shaped, bool with_degrees_of_freedom);
   void fit_local_scale(const Plane& shaped, CosineTransform& transform);

@@ -1,5 +1,6 @@
 #include "core/sample/als_t/kernels.h"
 
+#include "core/compute/row_math.h"
 #include "core/compute/small_matrix.h"
 #include "core/model/sky_model.h"
 
@@ -94,11 +95,49 @@ void draw_run(const GammaShape& shape, const RandomStream& stream, std::uint32_t
   }
 }
 
-HWY_INLINE Floats threshold_at(const EdgeLaw& law, int x, int y) {
-  const Floats scale =
-      law.local_scale->empty() ? splat(law.scale) : get(law.local_scale->row(y) + x);
-  return splat(law.degrees_of_freedom) * scale;
+HWY_INLINE Floats scale_at(const EdgeLaw& law, int x, int y) {
+  return law.local_scale->empty() ? splat(law.scale) : get(law.local_scale->row(y) + x);
 }
+
+HWY_INLINE Floats threshold_at(const EdgeLaw& law, int x, int y) {
+  return splat(law.degrees_of_freedom) * scale_at(law, x, y);
+}
+
+// The edges of one row. Side 0 is to the right and side 1 below.
+class EdgeRow {
+ public:
+  EdgeRow(const Plane& shaped, const EdgeLaw& law, int y, EdgeState& state)
+      : here_(shaped.row(y)),
+        neighbours_{here_ + 1, shaped.row(std::min(y + 1, shaped.height() - 1))},
+        counts_{shaped.width() - 1, y + 1 < shaped.height() ? shaped.width() : 0},
+        forces_{state.force[0].row(y), state.force[1].row(y)},
+        slacks_{state.slack[0].row(y), state.slack[1].row(y)},
+        relaxation_(law.relaxation),
+        freshness_(std::sqrt(1 - law.relaxation * law.relaxation)) {}
+
+  HWY_INLINE Floats step(int side, int x) const {
+    return within(counts_[side] - x, get(neighbours_[side] + x) - get(here_ + x));
+  }
+
+  // `room` is the ceiling less the edge's weight.
+  HWY_INLINE void update(int side, int x, Floats step, Floats room, Floats normal) const {
+    float *force = forces_[side] + x, *slack = slacks_[side] + x;
+    const Floats old_noise = hn::NegMulAdd(get(slack), step, get(force) / get(slack));
+    const Floats noise = hn::NegMulAdd(splat(relaxation_), old_noise, splat(freshness_) * normal);
+    const Floats root = hn::Sqrt(room);
+    put(within(counts_[side] - x, hn::MulAdd(room, step, root * noise)), force);
+    put(root, slack);
+  }
+
+ private:
+  const float* here_;
+  const float* neighbours_[2];
+  int counts_[2];
+  float* forces_[2];
+  float* slacks_[2];
+  float relaxation_;
+  float freshness_;
+};
 
 template <int kSources>
 double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes& work) {
@@ -169,40 +208,47 @@ double draw_modes_of(const EvenModes& modes, RandomStream stream, int y, Planes&
 double draw_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
                       EdgeState& state) {
   const int width = shaped.width();
-  const bool has_below = y + 1 < shaped.height();
-  const float* here = shaped.row(y);
-  const float* neighbours[2] = {here + 1, has_below ? shaped.row(y + 1) : here};
-  const int counts[2] = {width - 1, has_below ? width : 0};
+  const EdgeRow row(shaped, law, y, state);
   const float offset = (law.degrees_of_freedom + 1) / 2 - 1.F / 3;
   const GammaShape shape{offset, 1 / std::sqrt(9 * offset), law.gamma_limit};
-  const float freshness = std::sqrt(1 - law.relaxation * law.relaxation);
-
   Floats energy = splat(0);
   EdgeDraw run[kRun][2];
   for (int x = 0; x < width; x += kFloatLanes) {
     const int place = x / kFloatLanes % kRun;
     if (place == 0) draw_run(shape, stream, y * width + x, vectors_in_run(width - x), run);
-    const EdgeDraw* draws = run[place];
     const Floats threshold = threshold_at(law, x, y);
     Floats stretch = splat(1);
 #pragma GCC unroll 2
     for (int side = 0; side < 2; ++side) {
-      float* force = state.force[side].row(y) + x;
-      float* slack = state.slack[side].row(y) + x;
-      const Floats step = within(counts[side] - x, get(neighbours[side] + x) - get(here + x));
-      const Floats rate = hn::MulAdd(step, step, threshold);
+      const EdgeDraw& draw = run[place][side];
+      const Floats step = row.step(side, x), rate = hn::MulAdd(step, step, threshold);
       stretch = stretch * rate;
-      const Floats room = splat(law.ceiling) - (draws[side].gamma + draws[side].gamma) / rate;
-      const Floats old_noise = hn::NegMulAdd(get(slack), step, get(force) / get(slack));
-      const Floats noise =
-          hn::NegMulAdd(splat(law.relaxation), old_noise, splat(freshness) * draws[side].normal);
-      const Floats root = hn::Sqrt(room);
-      put(within(counts[side] - x, hn::MulAdd(room, step, root * noise)), force);
-      put(root, slack);
+      row.update(side, x, step, splat(law.ceiling) - (draw.gamma + draw.gamma) / rate, draw.normal);
     }
     energy = energy + within(width - x, log_of_positive(stretch / (threshold * threshold)));
   }
   return (law.degrees_of_freedom + 1) / 2 * total(energy);
+}
+
+double draw_gaussian_edges_row(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream,
+                               int y, EdgeState& state) {
+  const int width = shaped.width();
+  const EdgeRow row(shaped, law, y, state);
+  thread_local Plane normals;
+  if (normals.width() != width) normals = Plane(width, 2);
+  for (int side = 0; side < 2; ++side)
+    fill_normal_row(normals.row(side), stream, 2 * y + side, width);
+  Floats energy = splat(0);
+  for (int x = 0; x < width; x += kFloatLanes) {
+    const Floats weight = splat(1) / scale_at(law, x, y);
+#pragma GCC unroll 2
+    for (int side = 0; side < 2; ++side) {
+      const Floats step = row.step(side, x);
+      energy = energy + within(width - x, weight * step * step);
+      row.update(side, x, step, splat(law.ceiling) - weight, get(normals.row(side) + x));
+    }
+  }
+  return total(energy) / 2;
 }
 
 // The force of an edge that does not exist is zero, and so is the padding left of a row.
@@ -255,6 +301,7 @@ HWY_AFTER_NAMESPACE();
 namespace alst {
 
 HWY_EXPORT(draw_edges_row);
+HWY_EXPORT(draw_gaussian_edges_row);
 HWY_EXPORT(gather_forces_row);
 HWY_EXPORT(edge_loads_row);
 HWY_EXPORT(divide_row);
@@ -263,6 +310,11 @@ HWY_EXPORT(draw_modes_row);
 double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
                   EdgeState& state) {
   return HWY_DYNAMIC_DISPATCH(draw_edges_row)(shaped, law, stream, y, state);
+}
+
+double draw_gaussian_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream,
+                           int y, EdgeState& state) {
+  return HWY_DYNAMIC_DISPATCH(draw_gaussian_edges_row)(shaped, law, stream, y, state);
 }
 
 void gather_forces(const EdgeState& state, int y, Plane& out) {

@@ -27,6 +27,10 @@ struct EdgeLaw {
 double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
                   EdgeState& state);
 
+// The same for a Gaussian of variance delta, whose weights are not random.
+double draw_gaussian_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream,
+                           int y, EdgeState& state);
+
 // G'v: the edges' forces, summed at each pixel.
 void gather_forces(const EdgeState& state, int y, Plane& out);
 
