@@ -16,7 +16,7 @@ using Noise = ModelShape::Noise;
 constexpr int kTableEntries = 400;
 // A parameter this many prior widths from its usual value is absorbing some other fault.
 constexpr double kStrangeWidths = 4;
-// So is a model error that adds this much to a channel's stated noise.
+// So is a fitted noise that differs this much from a channel's stated one.
 constexpr double kStrangeNoiseRatio = 1.25;
 
 void add_sources(const SpectralModel& model, const SpectralMode& mode, SkyModel& sky) {
@@ -96,7 +96,8 @@ void add_noise_levels(const SpectralModel& model, SkyModel& sky) {
     sky.noise_rms.push_back(std::sqrt(modes > 0 ? variance / modes : sky.noise_power(0, k)));
     sky.noise_fitted.push_back(form != Noise::kGiven);
     const double ratio = sky.noise_rms[k] / std::sqrt(channel.noise_variance.value_or(HUGE_VAL));
-    if (form != Noise::kGivenPlusError || ratio < kStrangeNoiseRatio) continue;
+    const bool is_stated = channel.noise_variance && !channel.noise_is_nominal;
+    if (!is_stated || std::max(ratio, 1 / ratio) < kStrangeNoiseRatio) continue;
     sky.warnings.push_back(absl::StrFormat(
         "The model fits badly in %s: what it leaves is %.3g times the stated noise. The error bars "
         "allow for that; check the channel's noise, unit, frequency and beam.",

@@ -77,6 +77,8 @@ class Selection {
   // The real sky has them all, so they stay unless the evidence is decisively against them.
   void try_every_law() { adopt_best_of(with_every_law(), -kDecisive); }
 
+  void try_fitted_noise() { adopt_best_of(with_noise(Noise::kGiven, Noise::kWhite), kDecisive); }
+
   void try_one_freedom() {
     std::vector<Extension> candidates = with_departures();
     for (Extension& column : with_free_column()) candidates.push_back(std::move(column));
@@ -226,16 +228,18 @@ SpectralFit fit_spectra(const RingSpectra& spectra, const std::optional<GivenMix
   plain.try_physics();
   const ModelShape& found = plain.best().shape;
   const bool is_coloured = std::ranges::count(found.noise, Noise::kColoured) > 0;
-  if (has_scatter(plain.best().model) && !is_coloured) {
-    // A spectral line, or one channel off its law, may be all that is wrong.
+  // One plain fault may be all that is wrong: a misstated noise level, a spectral line, or a
+  // channel off its law. Further laws would only mimic it.
+  for (const auto mend : {&Selection::try_fitted_noise, &Selection::try_one_freedom}) {
+    if (!has_scatter(plain.best().model) || is_coloured) break;
     Selection direct(spectra, options, mixing.has_value(), context);
     direct.start(simple.shape, simple.values);
-    direct.try_one_freedom();
+    (direct.*mend)();
+    if (direct.best().log_evidence < simple.log_evidence + kDecisive) continue;
     direct.try_physics();
-    if (!has_scatter(direct.best().model)) {
-      direct.try_freedom(0);
-      return direct.best();
-    }
+    if (has_scatter(direct.best().model)) continue;
+    direct.try_freedom(0);
+    return direct.best();
   }
   const bool is_rich = is_coloured || found.columns.size() > simple.shape.columns.size();
   if (!has_scatter(simple.model) || !(is_rich || has_scatter(plain.best().model))) {

@@ -94,6 +94,11 @@ Convergence Traces::convergence() const {
       .draws = static_cast<int>(parameters_[0][0].size()),
       .groups = {summarise("parameters", parameters_), summarise("band_powers", band_powers_),
                  summarise("pixels", pixels_)}};
+  // Under a Gaussian prior every centre is the exact mean, though the draws move.
+  if (result.groups[2].count == 0 && result.groups[0].count > 0) {
+    const double draws = 1.0 * result.draws * chains_;
+    result.groups[2] = {"pixels", 0, 1, draws, draws};
+  }
   const auto count = static_cast<int>(parameters_.size() + band_powers_.size() + pixels_.size());
   const double r_hat_limit = std::max(
       kAlwaysAcceptableRHat,

@@ -105,6 +105,27 @@ TEST_F(Patch, NoiseIsFittedWhereNoneIsGiven) {
   expect_true_error_bars(run());
 }
 
+TEST_F(Patch, MisstatedNoiseIsRefittedAndNamedNotTakenForSky) {
+  for (const double factor : {0.3, 3.0}) {
+    simulate({});
+    for (Channel& channel : sky_.observation.channels)
+      channel.noise_rms = factor * channel.noise_rms.value_or(0);
+    const Separation result = run();
+    ASSERT_EQ(result.components.size(), 3);
+    EXPECT_FALSE(result.fit.acceptable);
+    EXPECT_NE(result.warnings.at(0).find("stated noise"), std::string::npos);
+    expect_true_error_bars(result);
+  }
+}
+
+TEST_F(Patch, TheCmbAloneConverges) {
+  simulate({});
+  sky_.observation.channels = {sky_.observation.channels[3]};
+  const Separation result = run({.components = {"cmb"}, .burn_in = 0});
+  EXPECT_EQ(result.convergence.outcome, Convergence::Outcome::kConverged);
+  EXPECT_EQ(result.convergence.draws, 100);
+}
+
 TEST_F(Patch, AnEmissionLineGetsAColumnAndLeavesTheCmbClean) {
   simulate({});
   const double clean = rms_error(sky_.truth[0], run().components[0].mean);
