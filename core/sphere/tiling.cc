@@ -38,7 +38,7 @@ Place reflected(Place at, int nside) {
 
 // The face that holds a place up to one face outside its own.
 Place on_its_face(Place at, int nside) {
-  const auto [face, x, y] = at;
+  const int face = at.face, x = at.x, y = at.y;
   const int over_x = x < 0 ? -1 : x / nside, over_y = y < 0 ? -1 : y / nside;
   if (over_x == 0 && over_y == 0) return at;
   const int fold = 2 * nside - 1;
