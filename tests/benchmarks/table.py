@@ -13,6 +13,8 @@ TARGET_NAMES = {"AVX3": "AVX-512", "AVX3_DL": "AVX-512 DL", "EMU128": "Emulated"
 
 def yardstick():
     """Seconds that SciPy needs for 255 round trips of three 512 x 512 cosine transforms."""
+    # Until it has freed a large block, glibc maps new pages for each array, which triples the time.
+    np.ones(30 << 17)
     maps = np.random.default_rng(1).standard_normal((3, 512, 512), np.float32)
     options = dict(axes=(1, 2), norm="ortho")
     start = time.perf_counter()

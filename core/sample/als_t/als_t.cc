@@ -24,8 +24,8 @@ enum class Prior { kFitted, kGaussian };
 // source's local scale goes on improving slowly, so small maps, on which it is cheap, get longer.
 int default_burn_in(const Grid& grid, Prior prior) {
   if (prior == Prior::kGaussian) return 30;
-  const double smallness = std::pow(512.0 * 512 / static_cast<double>(grid.pixel_count()), 0.25);
-  return static_cast<int>(108 * std::clamp(smallness, 1.0, 2.0));
+  const double side = std::sqrt(static_cast<double>(grid.pixel_count()));
+  return static_cast<int>(std::clamp(216 * std::pow(176 / side, 0.82), 90.0, 216.0));
 }
 
 // Adaptation ends at three quarters, so this leaves a few steps for the degrees of freedom.
