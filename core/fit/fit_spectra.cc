@@ -108,12 +108,15 @@ class Selection {
     context_.report({.stage = Stage::kFitting, .estimates = best_.model.estimates()});
     const double needed = best_.log_evidence + least_gain;
     const int known = best_.model.source_count();
+    // A column that must prove itself has to earn its gain, and the cost of its parameters, by
+    // what is distinct in it. Chance alone earns a few units.
+    const double least_distinct = least_gain > 0 ? 3 * kDecisive : kDecisive / 2;
     bool adopted = false;
     for (const Extension& candidate : candidates) {
       SpectralFit fit = fit_shape(spectra_, candidate.shape, candidate.start, context_);
       if (!(fit.log_evidence > (adopted ? best_.log_evidence : needed))) continue;
       if (fit.model.source_count() > known &&
-          distinctness(spectra_, fit.model, known) < kDecisive / 2)
+          distinctness(spectra_, fit.model, known) < least_distinct)
         continue;
       best_ = std::move(fit);
       adopted = true;
