@@ -37,8 +37,7 @@ SpectralFit fit_shape(const RingSpectra& spectra, const ModelShape& shape, const
   const SpectralModel model(spectra, shape);
   const SpectralMode mode =
       find_spectral_mode(model, model.start(start), [&] { context.stop_if_asked(); });
-  SpectralFit fit{describe_fit(model, mode), shape, model.named(mode.values), mode.log_evidence};
-  return fit;
+  return {describe_fit(model, mode), shape, model.named(mode.values), mode.log_evidence};
 }
 
 }  // namespace alst

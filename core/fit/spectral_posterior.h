@@ -10,7 +10,7 @@ namespace alst {
 // Minus the log posterior of a spectral model, with the maps integrated out.
 struct SpectralCost {
   double total = 0;
-  double deviance = 0;  // twice the likelihood's part, from its least possible value
+  double deviance = 0;  // chi-square of the rings' cross-spectra about the model
   std::vector<double> gradient;
   Matrix information;  // Fisher's, with the prior's
 };
