@@ -7,15 +7,20 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <cstdlib>
 #include <string_view>
 
 namespace alst {
 namespace {
 
-std::vector<char*> inherited_environment() {
+std::vector<char*> inherited_environment(std::vector<std::string>& defaults) {
   std::vector<char*> entries;
   for (char** entry = environ; *entry; ++entry) {
     if (!std::string_view(*entry).starts_with("ALST_")) entries.push_back(*entry);
+  }
+  for (std::string& entry : defaults) {
+    if (std::getenv(entry.substr(0, entry.find('=')).c_str()) == nullptr)
+      entries.push_back(entry.data());
   }
   entries.push_back(nullptr);
   return entries;
@@ -28,7 +33,7 @@ std::filesystem::path sibling_program(const std::string& name) {
 }
 
 ChildProcess::ChildProcess(const std::filesystem::path& program, std::vector<std::string> arguments,
-                           const Descriptor* held) {
+                           const Descriptor* held, std::vector<std::string> defaults) {
   int ends[2];
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {
     throw_system_error("cannot start " + program.string());
@@ -51,8 +56,8 @@ ChildProcess::ChildProcess(const std::filesystem::path& program, std::vector<std
   words.reserve(arguments.size() + 1);
   for (std::string& argument : arguments) words.push_back(argument.data());
   words.push_back(nullptr);
-  const int error =
-      posix_spawn(&id_, words[0], &actions, nullptr, words.data(), inherited_environment().data());
+  const int error = posix_spawn(&id_, words[0], &actions, nullptr, words.data(),
+                                inherited_environment(defaults).data());
   posix_spawn_file_actions_destroy(&actions);
   errno = error;
   if (error != 0) throw_system_error("cannot start " + program.string());

@@ -22,8 +22,9 @@ class ChildProcess {
 
   // The child gets no standard input, writes its standard output to standard error, and keeps
   // `held` open if given. It sees none of the project's variables: its arguments say everything.
+  // `defaults` are further variables, as NAME=value, which the caller's own override.
   ChildProcess(const std::filesystem::path& program, std::vector<std::string> arguments,
-               const Descriptor* held = nullptr);
+               const Descriptor* held = nullptr, std::vector<std::string> defaults = {});
   ChildProcess(const ChildProcess&) = delete;
   ChildProcess& operator=(const ChildProcess&) = delete;
   ~ChildProcess();

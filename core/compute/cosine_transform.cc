@@ -1,9 +1,9 @@
 #include "core/compute/cosine_transform.h"
 
 #include <cmath>
-#include <cstring>
+#include <utility>
 
-#include "core/compute/thread_team.h"
+#include "core/compute/rows.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/compute/cosine_transform.cc"
@@ -20,27 +20,33 @@ namespace {
 static_assert(kElement == Plane::kBlock);
 using Axis = CosineTransform::Axis;
 
-// Elements in a strip of a plane, or in a buffer.
+// Elements in a strip of a plane.
 struct Strip {
   float* first;
   std::ptrdiff_t stride;
-  float* operator[](int i) const { return first + i * stride; }
+  HWY_INLINE float* operator[](int i) const { return first + i * stride; }
 };
 
-// Even samples rise from the front and odd ones fall from the back.
-HWY_INLINE int reordered(int i, int length) { return i % 2 == 0 ? i / 2 : length - 1 - i / 2; }
+// Elements in a buffer, in a given order.
+struct Shuffled {
+  float* first;
+  const int* order;
+  HWY_INLINE float* operator[](int i) const { return first + order[i] * kElement; }
+};
 
-void turn_to_cosines(const Axis& axis, Strip fourier, Strip cosines) {
+template <class Cosines>
+void turn_to_cosines(const Axis& axis, Shuffled fourier, Cosines cosines) {
   const int length = axis.fourier.length;
   const float norm = 1 / std::sqrt(static_cast<float>(length));
   for (std::ptrdiff_t lane = 0; lane < kAbreast; lane += kLanes) {
     store(scaled(load(fourier[0] + lane), norm), cosines[0] + lane);
   }
   for (int k = 1; 2 * k <= length; ++k) {
+    const FourierPlan::Factor turn = axis.quarter_turns[k];
     for (std::ptrdiff_t lane = 0; lane < kAbreast; lane += kLanes) {
       const Complex low = load(fourier[k] + lane), high = load(fourier[length - k] + lane);
-      const Complex a = product({low.re + high.re, low.im - high.im}, axis.quarter_turns[k]);
-      const Complex b = product({low.im + high.im, high.re - low.re}, axis.quarter_turns[k]);
+      const Complex a = product({low.re + high.re, low.im - high.im}, turn);
+      const Complex b = product({low.im + high.im, high.re - low.re}, turn);
       store({hn::Neg(a.im), hn::Neg(b.im)}, cosines[length - k] + lane);
       store({a.re, b.re}, cosines[k] + lane);
     }
@@ -73,85 +79,83 @@ HWY_INLINE void copy_element(const float* from, float* to) {
   }
 }
 
-// Swaps a 4 x 4 square between four rows and four elements.
-HWY_INLINE void transpose_square(float* const (&from)[4], float* const (&to)[4]) {
-  using Four = float __attribute__((vector_size(16), may_alias));
-  const auto at = [](float* address) -> Four& { return *reinterpret_cast<Four*>(address); };
-  const Four a = __builtin_shufflevector(at(from[0]), at(from[1]), 0, 4, 1, 5);
-  const Four b = __builtin_shufflevector(at(from[0]), at(from[1]), 2, 6, 3, 7);
-  const Four c = __builtin_shufflevector(at(from[2]), at(from[3]), 0, 4, 1, 5);
-  const Four d = __builtin_shufflevector(at(from[2]), at(from[3]), 2, 6, 3, 7);
-  at(to[0]) = __builtin_shufflevector(a, c, 0, 1, 4, 5);
-  at(to[1]) = __builtin_shufflevector(a, c, 2, 3, 6, 7);
-  at(to[2]) = __builtin_shufflevector(b, d, 0, 1, 4, 5);
-  at(to[3]) = __builtin_shufflevector(b, d, 2, 3, 6, 7);
+constexpr int kSide = std::max<int>(4, kLanes);
+using Line = float __attribute__((vector_size(4 * kSide), may_alias));
+
+// Trades one bit of the line's number for that bit of the lane's.
+template <int kBit, int... kLane>
+HWY_INLINE void trade_bit(Line (&lines)[kSide], std::integer_sequence<int, kLane...> lanes) {
+#pragma GCC unroll 16
+  for (int i = 0; i < kSide; ++i) {
+    if ((i & kBit) != 0) continue;
+    const Line a = lines[i], b = lines[i + kBit];
+    lines[i] = __builtin_shufflevector(a, b, (kLane & kBit) != 0 ? kSide + kLane - kBit : kLane...);
+    lines[i + kBit] =
+        __builtin_shufflevector(a, b, (kLane & kBit) != 0 ? kSide + kLane : kLane + kBit...);
+  }
+  if constexpr (kBit > 1) trade_bit<kBit / 2>(lines, lanes);
 }
 
-// Moves up to 32 rows, from `top` down, into a buffer's elements or back.
-template <bool kIntoBuffer>
-void transpose(Plane& plane, int top, float* buffer, bool reorder) {
-  const int width = plane.width();
-  const int rows = std::min<int>(kElement, plane.height() - top);
-  const std::ptrdiff_t stride = plane.stride();
-  const auto element = [&](int x) {
-    return buffer + (reorder ? reordered(x, width) : x) * kElement;
-  };
-  const auto move_one = [&](int x, int y) {
-    if (kIntoBuffer) {
-      element(x)[y] = y < rows ? plane(x, top + y) : 0;
-    } else if (y < rows) {
-      plane(x, top + y) = element(x)[y];
+// Moves 32 rows into a buffer's elements, or back.
+template <bool kIntoBuffer, class Row>
+void transpose(Row* const (&rows)[kElement], int width, Shuffled buffer) {
+  for (int y = 0; y < kElement; y += kSide) {
+    for (int x = 0; x < width; x += kSide) {
+      Line lines[kSide];
+#pragma GCC unroll 16
+      for (int i = 0; i < kSide; ++i)
+        lines[i] =
+            *reinterpret_cast<const Line*>(kIntoBuffer ? rows[y + i] + x : buffer[x + i] + y);
+      trade_bit<kSide / 2>(lines, std::make_integer_sequence<int, kSide>());
+#pragma GCC unroll 16
+      for (int i = 0; i < kSide; ++i) {
+        if constexpr (kIntoBuffer) {
+          *reinterpret_cast<Line*>(buffer[x + i] + y) = lines[i];
+        } else {
+          *reinterpret_cast<Line*>(rows[y + i] + x) = lines[i];
+        }
+      }
     }
-  };
-  int x = 0;
-  for (; x + 4 <= width; x += 4) {
-    float* const starts[4] = {element(x), element(x + 1), element(x + 2), element(x + 3)};
-    float* row = plane.row(top) + x;
-    int y = 0;
-    for (; y + 4 <= rows; y += 4, row += 4 * stride) {
-      float* const in_plane[4] = {row, row + stride, row + 2 * stride, row + 3 * stride};
-      float* const in_buffer[4] = {starts[0] + y, starts[1] + y, starts[2] + y, starts[3] + y};
-      transpose_square(kIntoBuffer ? in_plane : in_buffer, kIntoBuffer ? in_buffer : in_plane);
-    }
-    for (; y < kElement; ++y) {
-      for (int i = 0; i < 4; ++i) move_one(x + i, y);
-    }
-  }
-  for (; x < width; ++x) {
-    for (int y = 0; y < kElement; ++y) move_one(x, y);
   }
 }
 
 }  // namespace
 
-void transform_columns(const Axis& axis, Plane& plane, int left, bool inverse, Plane& scratch) {
+void transform_columns(const Axis& axis, Plane& plane, int left, bool inverse, float* buffer) {
   const int height = plane.height();
   const Strip strip{plane.row(0) + left, plane.stride()};
   // Padding shares complex numbers with real columns, and would leak into their rounding.
   if (const int used = plane.width() - left; used < kElement) {
     for (int y = 0; y < height; ++y) std::fill(strip[y] + used, strip[y] + kElement, 0.F);
   }
-  float* data = scratch.row(0);
-  float* spare = scratch.row(1);
+  const Shuffled samples{buffer, (inverse ? axis.sample_after : axis.sample_before).data()};
   if (inverse) {
-    turn_from_cosines(axis, strip, {data, kElement});
-    fourier_transform(axis.fourier, data, spare);
-    for (int y = 0; y < height; ++y) copy_element(data + reordered(y, height) * kElement, strip[y]);
+    turn_from_cosines(axis, strip, {buffer, kElement});
+    fourier_transform(axis.fourier, buffer);
+    for (int y = 0; y < height; ++y) copy_element(samples[y], strip[y]);
   } else {
-    for (int y = 0; y < height; ++y) copy_element(strip[y], data + reordered(y, height) * kElement);
-    fourier_transform(axis.fourier, data, spare);
-    turn_to_cosines(axis, {data, kElement}, strip);
+    for (int y = 0; y < height; ++y) copy_element(strip[y], samples[y]);
+    fourier_transform(axis.fourier, buffer);
+    turn_to_cosines(axis, {buffer, axis.mode_after.data()}, strip);
   }
 }
 
-void transform_rows(const Axis& axis, Plane& plane, int top, bool inverse, Plane& scratch) {
-  float* data = scratch.row(0);
-  float* spare = scratch.row(1);
-  transpose<true>(plane, top, data, !inverse);
-  if (inverse) turn_from_cosines(axis, {data, kElement}, {data, kElement});
-  fourier_transform(axis.fourier, data, spare);
-  if (!inverse) turn_to_cosines(axis, {data, kElement}, {data, kElement});
-  transpose<false>(plane, top, data, inverse);
+void transform_rows(const Axis& axis, const Plane& from, Plane& to, int top, bool inverse,
+                    CosineTransform::Scratch& scratch) {
+  const float* from_rows[kElement];
+  float* to_rows[kElement];
+  for (int y = 0; y < kElement; ++y) {
+    from_rows[y] = top + y < from.height() ? from.row(top + y) : scratch.zeros.row(0);
+    to_rows[y] = top + y < to.height() ? to.row(top + y) : scratch.waste.row(0);
+  }
+  float* buffer = scratch.elements.row(0);
+  const Shuffled before{buffer, (inverse ? axis.mode_before : axis.sample_before).data()};
+  const Shuffled after{buffer, (inverse ? axis.sample_after : axis.mode_after).data()};
+  transpose<true>(from_rows, from.width(), before);
+  if (inverse) turn_from_cosines(axis, {buffer, kElement}, {buffer, kElement});
+  fourier_transform(axis.fourier, buffer);
+  if (!inverse) turn_to_cosines(axis, after, after);
+  transpose<false>(to_rows, to.width(), after);
 }
 
 }  // namespace alst::HWY_NAMESPACE
@@ -168,24 +172,39 @@ CosineTransform::Axis::Axis(int length) : fourier(length) {
     quarter_turns.emplace_back(
         std::polar(1 / std::sqrt(2.0 * length), -std::numbers::pi * k / (2 * length)));
   }
+  for (int i = 0; i < length; ++i) {
+    // Even samples rise from the front and odd ones fall from the back.
+    sample_before.push_back(i % 2 == 0 ? i / 2 : length - 1 - i / 2);
+    sample_after.push_back(fourier.places[sample_before[i]]);
+    mode_before.push_back(i);
+  }
+  mode_after = fourier.places;
+  for (std::vector<int>* order : {&sample_before, &sample_after, &mode_before, &mode_after})
+    order->resize(length + Plane::kBlock, fourier.padded_length);
 }
 
 CosineTransform::CosineTransform(int width, int height, ThreadTeam& team)
     : team_(team), across_(width), down_(height) {
-  const int longest = std::max(across_.fourier.padded_length, down_.fourier.padded_length);
-  scratch_ = make_planes(team.size(), longest * Plane::kBlock, 2);
+  const int elements = std::max(across_.fourier.padded_length, down_.fourier.padded_length) + 1;
+  for (int thread = 0; thread < team.size(); ++thread)
+    scratch_.push_back({Plane(elements * Plane::kBlock, 1), Plane(width, 1), Plane(width, 1)});
 }
 
-void CosineTransform::run(std::span<Plane> planes, bool inverse) {
-  const auto each_strip = [&](auto kernel, const Axis& axis, int extent) {
-    const std::size_t strips = (extent + Plane::kBlock - 1) / Plane::kBlock;
-    team_.for_each(planes.size() * strips, [&](std::size_t task, int thread) {
-      const int first = static_cast<int>(task % strips) * Plane::kBlock;
-      kernel(axis, planes[task / strips], first, inverse, scratch_[thread]);
-    });
+void CosineTransform::run(std::span<const Plane> from, std::span<Plane> to, bool inverse) {
+  const auto each_strip = [&](const Axis& axis, const auto& task) {
+    team_.for_each_in_stretches((axis.fourier.length + Plane::kBlock - 1) / Plane::kBlock,
+                                [&](std::size_t strip, int thread) {
+                                  task(static_cast<int>(strip) * Plane::kBlock, scratch_[thread]);
+                                });
   };
-  each_strip(HWY_DYNAMIC_DISPATCH(transform_rows), across_, down_.fourier.length);
-  each_strip(HWY_DYNAMIC_DISPATCH(transform_columns), down_, across_.fourier.length);
+  for_each_map(team_, to.size(), [&](std::size_t i) {
+    each_strip(down_, [&](int top, Scratch& scratch) {
+      HWY_DYNAMIC_DISPATCH(transform_rows)(across_, from[i], to[i], top, inverse, scratch);
+    });
+    each_strip(across_, [&](int left, Scratch& scratch) {
+      HWY_DYNAMIC_DISPATCH(transform_columns)(down_, to[i], left, inverse, scratch.elements.row(0));
+    });
+  });
 }
 
 }  // namespace alst

@@ -11,7 +11,7 @@
 
 #include <algorithm>
 #include <numbers>
-#include <utility>
+#include <span>
 
 #include "core/compute/fourier_plan.h"
 
@@ -120,43 +120,47 @@ HWY_INLINE void butterfly(Complex* z, const FourierPlan::Factor* roots) {
   }
 }
 
-template <int kRadix>
-void run_pass(const FourierPlan::Pass& pass, const float* HWY_RESTRICT from,
-              float* HWY_RESTRICT to) {
-  const std::ptrdiff_t run = pass.stride * kElement;
-  const std::ptrdiff_t apart = pass.groups * run;
-  for (int group = 0; group < pass.groups; ++group, from += run, to += kRadix * run) {
-    const FourierPlan::Factor* twiddles = &pass.twiddles[group * (kRadix - 1)];
-    for (std::ptrdiff_t element = 0; element < run; element += kElement) {
-      for (std::ptrdiff_t at = element; at < element + kAbreast; at += kLanes) {
+// A pass over `count` elements. Taken `kBackwards`, in the other order, the passes transform what
+// lies in their own scrambled order and leave it in the natural one.
+template <int kRadix, bool kBackwards>
+void run_pass(const FourierPlan::Pass& pass, float* data, int count) {
+  const int butterflies = pass.span / kRadix;
+  const std::ptrdiff_t apart = butterflies * kElement;
+  const FourierPlan::Factor* roots = pass.roots.data();
+  for (const float* end = data + count * kElement; data < end; data += (kRadix - 1) * apart) {
+    const FourierPlan::Factor* twiddles = pass.twiddles.data();
+    for (int j = 0; j < butterflies; ++j, data += kElement, twiddles += kRadix - 1) {
+      for (float* at = data; at < data + kAbreast; at += kLanes) {
         Complex z[kRadix];
 #pragma GCC unroll 11
-        for (int j = 0; j < kRadix; ++j) z[j] = load(from + at + j * apart);
-        butterfly<kRadix>(z, pass.roots.data());
-        store(z[0], to + at);
+        for (int k = 0; k < kRadix; ++k) z[k] = load(at + k * apart);
+        if (!kBackwards) butterfly<kRadix>(z, roots);
+        if (j > 0) {
 #pragma GCC unroll 11
-        for (int k = 1; k < kRadix; ++k) store(product(z[k], twiddles[k - 1]), to + at + k * run);
+          for (int k = 1; k < kRadix; ++k) z[k] = product(z[k], twiddles[k - 1]);
+        }
+        if (kBackwards) butterfly<kRadix>(z, roots);
+#pragma GCC unroll 11
+        for (int k = 0; k < kRadix; ++k) store(z[k], at + k * apart);
       }
     }
   }
 }
 
-inline void run_passes(const FourierPlan& plan, float*& data, float*& spare) {
-  for (const FourierPlan::Pass& pass : plan.passes) {
-    const auto run = pass.radix == 8   ? run_pass<8>
-                     : pass.radix == 4 ? run_pass<4>
-                     : pass.radix == 2 ? run_pass<2>
-                     : pass.radix == 3 ? run_pass<3>
-                     : pass.radix == 5 ? run_pass<5>
-                     : pass.radix == 7 ? run_pass<7>
-                                       : run_pass<11>;
-    run(pass, data, spare);
-    std::swap(data, spare);
-  }
+template <bool kBackwards>
+void run_any_pass(const FourierPlan::Pass& pass, float* data, int count) {
+  const auto run = pass.radix == 8   ? run_pass<8, kBackwards>
+                   : pass.radix == 4 ? run_pass<4, kBackwards>
+                   : pass.radix == 2 ? run_pass<2, kBackwards>
+                   : pass.radix == 3 ? run_pass<3, kBackwards>
+                   : pass.radix == 5 ? run_pass<5, kBackwards>
+                   : pass.radix == 7 ? run_pass<7, kBackwards>
+                                     : run_pass<11, kBackwards>;
+  run(pass, data, count);
 }
 
 template <bool kSwapBefore, bool kSwapAfter>
-void multiply(float* data, const std::vector<FourierPlan::Factor>& factors) {
+void multiply(float* data, std::span<const FourierPlan::Factor> factors) {
   for (const FourierPlan::Factor factor : factors) {
     for (float* at = data; at < data + kAbreast; at += kLanes) {
       const Complex z = product(kSwapBefore ? swapped(load(at)) : load(at), factor);
@@ -166,14 +170,30 @@ void multiply(float* data, const std::vector<FourierPlan::Factor>& factors) {
   }
 }
 
-// Both buffers hold `padded_length` elements; `data` ends up pointing at the result.
-inline void fourier_transform(const FourierPlan& plan, float*& data, float*& spare) {
-  if (plan.chirp.empty()) return run_passes(plan, data, spare);
+// Runs the passes from `level` on over `count` elements from `first`; with a chirp, goes on to
+// convolve with it. A block that fits the first-level cache is finished before the next is begun.
+inline void run_passes(const FourierPlan& plan, std::size_t level, float* data, int first,
+                       int count) {
+  constexpr int kElementsInCache = 192;
+  float* block = data + first * kElement;
+  if (level == plan.passes.size()) {
+    if (!plan.chirp.empty())
+      multiply<false, true>(block, std::span(plan.chirp_spectrum).subspan(first, count));
+    return;
+  }
+  const FourierPlan::Pass& pass = plan.passes[level];
+  run_any_pass<false>(pass, block, count);
+  const int part = count > kElementsInCache ? count / pass.radix : count;
+  for (int start = first; start < first + count; start += part)
+    run_passes(plan, level + 1, data, start, part);
+  if (!plan.chirp.empty()) run_any_pass<true>(pass, block, count);
+}
+
+// `data` holds `padded_length` elements. The result lies at the plan's `places`.
+inline void fourier_transform(const FourierPlan& plan, float* data) {
   multiply<false, false>(data, plan.chirp);
   std::fill(data + plan.length * kElement, data + plan.padded_length * kElement, 0.F);
-  run_passes(plan, data, spare);
-  multiply<false, true>(data, plan.chirp_spectrum);
-  run_passes(plan, data, spare);
+  run_passes(plan, 0, data, 0, plan.padded_length);
   multiply<true, false>(data, plan.chirp);
 }
 

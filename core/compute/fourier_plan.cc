@@ -2,9 +2,11 @@
 
 #include <fftw3.h>
 
+#include <cmath>
 #include <cstdint>
 #include <initializer_list>
 #include <numbers>
+#include <numeric>
 
 namespace alst {
 namespace {
@@ -26,6 +28,46 @@ std::vector<int> take_factors(int& length, std::initializer_list<int> radices) {
 }
 
 std::vector<int> take_radices(int& length) { return take_factors(length, {8, 4, 2, 3, 5, 7, 11}); }
+
+// A pass costs about this for each element: a part for moving it, and a part for the arithmetic.
+double cost_of(int length) {
+  int rest = length;
+  double cost = 0;
+  for (const int radix : take_radices(rest)) cost += 4 + (radix == 8 ? 5 : radix == 4 ? 3 : radix);
+  return rest == 1 ? cost * length : HUGE_VAL;
+}
+
+int cheapest_length(int least) {
+  int best = least;
+  for (int length = least; length < 2 * least; ++length) {
+    if (cost_of(length) < cost_of(best)) best = length;
+  }
+  return best;
+}
+
+// The passes leave a frequency where its digits, in their radices, are reversed.
+int place_of(int frequency, const std::vector<FourierPlan::Pass>& passes) {
+  int place = 0;
+  for (const FourierPlan::Pass& pass : passes) {
+    place += frequency % pass.radix * (pass.span / pass.radix);
+    frequency /= pass.radix;
+  }
+  return place;
+}
+
+std::vector<FourierPlan::Pass> plan_passes(int length) {
+  std::vector<FourierPlan::Pass> passes;
+  int span = length;
+  for (const int radix : take_radices(length)) {
+    FourierPlan::Pass& pass = passes.emplace_back(FourierPlan::Pass{radix, span});
+    for (int k = 0; k < radix; ++k) pass.roots.emplace_back(root_of_unity(k, radix));
+    for (int j = 0; j < span / radix; ++j) {
+      for (int k = 1; k < radix; ++k) pass.twiddles.emplace_back(root_of_unity(j * k, span));
+    }
+    span /= radix;
+  }
+  return passes;
+}
 
 // The transform of the chirp's conjugate, wrapped to `length` and divided by it.
 std::vector<FourierPlan::Factor> spectrum_of(const std::vector<FourierPlan::Factor>& chirp,
@@ -54,25 +96,20 @@ int fast_transform_length(int length) {
   }
 }
 
-FourierPlan::FourierPlan(int length_wanted) : length(length_wanted), padded_length(length_wanted) {
-  int rest = length;
-  take_radices(rest);
-  if (rest != 1) {
-    padded_length = fast_transform_length(2 * length - 1);
-    for (std::int64_t i = 0; i < length; ++i) chirp.emplace_back(root_of_unity(i * i, 2 * length));
-    chirp_spectrum = spectrum_of(chirp, padded_length);
+FourierPlan::FourierPlan(int length_wanted)
+    : length(length_wanted),
+      padded_length(std::isfinite(cost_of(length)) ? length : cheapest_length(2 * length - 1)),
+      passes(plan_passes(padded_length)),
+      places(length) {
+  if (padded_length == length) {
+    for (int k = 0; k < length; ++k) places[k] = place_of(k, passes);
+    return;
   }
-  rest = padded_length;
-  int stride = 1;
-  for (const int radix : take_radices(rest)) {
-    const int span = padded_length / stride;
-    Pass& pass = passes.emplace_back(Pass{radix, span / radix, stride});
-    for (int k = 0; k < radix; ++k) pass.roots.emplace_back(root_of_unity(k, radix));
-    for (int group = 0; group < pass.groups; ++group) {
-      for (int k = 1; k < radix; ++k) pass.twiddles.emplace_back(root_of_unity(group * k, span));
-    }
-    stride *= radix;
-  }
+  std::iota(places.begin(), places.end(), 0);
+  for (std::int64_t i = 0; i < length; ++i) chirp.emplace_back(root_of_unity(i * i, 2 * length));
+  const std::vector<Factor> spectrum = spectrum_of(chirp, padded_length);
+  chirp_spectrum.resize(padded_length);
+  for (int k = 0; k < padded_length; ++k) chirp_spectrum[place_of(k, passes)] = spectrum[k];
 }
 
 }  // namespace alst

@@ -27,26 +27,28 @@ int mirrored(int index, int length) {
                     length - 1);
 }
 
+struct Pixel {
+  int x, y;
+};
+
 // Gauss-Seidel sweeps towards a thin plate, which meets the data with no kink.
-void relax(Map& map, int width, int height, const std::vector<int>& gaps) {
-  constexpr int kSweeps = 24;
+void relax(Map& map, int width, int height, const std::vector<Pixel>& gaps) {
+  constexpr int kSweeps = 24, kReach = 2;
+  std::vector<int> columns;
+  std::vector<float*> rows;
+  for (int x = -kReach; x < width + kReach; ++x) columns.push_back(mirrored(x, width));
+  for (int y = -kReach; y < height + kReach; ++y) rows.push_back(&map[mirrored(y, height) * width]);
   for (int sweep = 0; sweep < kSweeps; ++sweep) {
     for (std::size_t i = 0; i < gaps.size(); ++i) {
-      const int pixel = gaps[sweep % 2 == 0 ? i : gaps.size() - 1 - i];
-      const int x = pixel % width, y = pixel / width;
-      const auto plate = [](const auto& at) {
-        return (8 * (at(1, 0) + at(-1, 0) + at(0, 1) + at(0, -1)) -
-                2 * (at(1, 1) + at(-1, 1) + at(1, -1) + at(-1, -1)) -
-                (at(2, 0) + at(-2, 0) + at(0, 2) + at(0, -2))) /
-               20;
-      };
-      if (x >= 2 && y >= 2 && x + 2 < width && y + 2 < height) {
-        map[pixel] = plate([&](int dx, int dy) { return map[pixel + dy * width + dx]; });
-      } else {
-        map[pixel] = plate([&](int dx, int dy) {
-          return map[mirrored(y + dy, height) * width + mirrored(x + dx, width)];
-        });
-      }
+      const Pixel pixel = gaps[sweep % 2 == 0 ? i : gaps.size() - 1 - i];
+      const int* column = &columns[pixel.x + kReach];
+      float* const* row = &rows[pixel.y + kReach];
+      const auto at = [&](int dx, int dy) { return row[dy][column[dx]]; };
+      // The pixels that were just set come last, so that the rest need not wait for them.
+      row[0][pixel.x] = 0.4F * (at(0, 1) + at(0, -1)) -
+                        0.1F * ((at(1, 1) + at(-1, 1)) + (at(1, -1) + at(-1, -1))) -
+                        0.05F * ((at(0, 2) + at(0, -2)) + (at(2, 0) + at(-2, 0))) +
+                        0.4F * (at(1, 0) + at(-1, 0));
     }
   }
 }
@@ -54,9 +56,11 @@ void relax(Map& map, int width, int height, const std::vector<int>& gaps) {
 }  // namespace
 
 void fill_gaps(Map& map, int width, int height) {
-  std::vector<int> gaps;
-  for (int pixel = 0; pixel < width * height; ++pixel) {
-    if (std::isnan(map[pixel])) gaps.push_back(pixel);
+  std::vector<Pixel> gaps;
+  for (int y = 0; y < height; ++y) {
+    for (int x = 0; x < width; ++x) {
+      if (std::isnan(map[y * width + x])) gaps.push_back({x, y});
+    }
   }
   if (gaps.empty()) return;
   if (gaps.size() == map.size()) return std::fill(map.begin(), map.end(), 0.F);
@@ -64,14 +68,14 @@ void fill_gaps(Map& map, int width, int height) {
   const int half_width = (width + 1) / 2, half_height = (height + 1) / 2;
   Map coarse = halved(map, width, height);
   fill_gaps(coarse, half_width, half_height);
-  for (const int pixel : gaps) {
-    const int x = pixel % width, y = pixel / width;
+  for (const Pixel pixel : gaps) {
+    const int x = pixel.x, y = pixel.y;
     const int beside = mirrored(x / 2 + (x % 2 == 0 ? -1 : 1), half_width);
     const auto along_row = [&](int row) {
       return 0.75F * coarse[row * half_width + x / 2] + 0.25F * coarse[row * half_width + beside];
     };
-    map[pixel] = 0.75F * along_row(y / 2) +
-                 0.25F * along_row(mirrored(y / 2 + (y % 2 == 0 ? -1 : 1), half_height));
+    map[y * width + x] = 0.75F * along_row(y / 2) +
+                         0.25F * along_row(mirrored(y / 2 + (y % 2 == 0 ? -1 : 1), half_height));
   }
   relax(map, width, height, gaps);
 }

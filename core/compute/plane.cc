@@ -6,14 +6,10 @@
 #include <cstdint>
 #include <new>
 
+#include "core/compute/thread_team.h"
+
 namespace alst {
 namespace {
-
-std::ptrdiff_t stride_for(int width) {
-  const int padded = (width + Plane::kBlock - 1) / Plane::kBlock * Plane::kBlock;
-  // With a stride of a high power of two, a column falls on a few cache sets.
-  return padded % 256 == 0 ? padded + Plane::kBlock / 2 : padded;
-}
 
 // A pass down the columns of a large map touches a new page in every row.
 void ask_for_huge_pages(float* values, std::size_t bytes) {
@@ -67,6 +63,12 @@ Planes make_planes(int count, int width, int height) {
   Planes planes;
   planes.reserve(count);
   for (int i = 0; i < count; ++i) planes.emplace_back(width, height);
+  return planes;
+}
+
+Planes make_planes(int count, int width, int height, ThreadTeam& team) {
+  Planes planes(count);
+  team.for_each(count, [&](std::size_t i, int) { planes[i] = Plane(width, height); });
   return planes;
 }
 

@@ -10,6 +10,8 @@
 
 namespace alst {
 
+class ThreadTeam;
+
 // A flat map, or its cosine modes, laid out for SIMD. Rows are aligned and padded to whole blocks,
 // and one block of slack lies before and after them all, so a kernel may read a neighbour past
 // either end of a row. Padding starts at zero; kernels may write anything there.
@@ -25,6 +27,12 @@ class Plane {
   Plane(Plane&&) noexcept = default;
   Plane& operator=(Plane&&) noexcept = default;
   ~Plane() = default;
+
+  static std::ptrdiff_t stride_for(int width) {
+    const int padded = (width + kBlock - 1) / kBlock * kBlock;
+    // With a stride of a high power of two, a column falls on a few cache sets.
+    return padded % 256 == 0 ? padded + kBlock / 2 : padded;
+  }
 
   int width() const { return width_; }
   int height() const { return height_; }
@@ -62,5 +70,7 @@ class Plane {
 using Planes = std::vector<Plane>;
 
 Planes make_planes(int count, int width, int height);
+// Fresh memory is slow to touch, so this shares the work out.
+Planes make_planes(int count, int width, int height, ThreadTeam& team);
 
 }  // namespace alst

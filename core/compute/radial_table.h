@@ -3,12 +3,9 @@
 #include <functional>
 #include <vector>
 
-#include "core/compute/plane.h"
 #include "core/model/grid.h"
 
 namespace alst {
-
-class ThreadTeam;
 
 // Functions of the multipole, tabulated evenly over a flat grid's modes and read by linear
 // interpolation, so that matrix algebra is done for each entry and not for each mode.
@@ -16,40 +13,34 @@ class RadialTable {
  public:
   // Calls fill(multipole, values) for each entry, whose values start at zero.
   RadialTable(const Grid& grid, int columns, const std::function<void(double, double*)>& fill);
+  RadialTable(const Grid& grid, const std::function<double(double)>& function);
+
+  const Grid& grid() const { return grid_; }
+  int columns() const { return columns_; }
+  bool is_zero(int column) const;
 
   // Every column at one mode.
   void read(int x, int y, double* values) const {
-    double share = 0;
-    const double* low = locate(x, y, share);
-    for (std::size_t i = 0; i < columns_; ++i) values[i] = between(low + i, share);
+    interpolate(std::sqrt(across_[x] + down_[y]), values);
   }
-
-  // Fills one plane for each column, and leaves it empty if the column is all zero.
-  void expand(Planes& planes, ThreadTeam& team) const;
-
-  // Treats each entry as a row-major matrix with a column for each of `modes`, and applies it.
-  Planes apply(const Planes& modes, ThreadTeam& team) const;
+  // Past the grid's last mode, the columns are level.
+  void read(double multipole, double* values) const;
 
  private:
-  const double* locate(int x, int y, double& share) const {
-    const double position = std::sqrt(across_[x] + down_[y]);
+  void interpolate(double position, double* values) const {
     const int below = static_cast<int>(position);
-    share = position - below;
-    return &values_[below * columns_];
-  }
-  double between(const double* low, double share) const {
-    return *low + share * (low[columns_] - *low);
+    const double share = position - below;
+    const double* low = &values_[below * columns_];
+    for (int i = 0; i < columns_; ++i) values[i] = low[i] + share * (low[i + columns_] - low[i]);
   }
 
-  std::size_t columns_;
+  Grid grid_;
+  int columns_;
   int entries_;
   double spacing_;
   std::vector<double> across_;  // squared positions along the axes, in entries
   std::vector<double> down_;
   std::vector<double> values_;
 };
-
-// A plane of gain(multipole) at each mode.
-Plane radial_plane(const Grid& grid, const std::function<double(double)>& gain, ThreadTeam& team);
 
 }  // namespace alst

@@ -49,4 +49,11 @@ inline float random_normal(const RandomStream& stream, std::uint32_t index) {
   return to_normals(words[0], words[1])[0];
 }
 
+// What fill_normal_row gives one pixel.
+inline float normal_at(const RandomStream& stream, int x, int y, int width) {
+  const auto words = random_words(stream, (y * ((width + 63) / 64) + x / 64) * 16 + x % 16);
+  const int pair = x / 32 % 2;
+  return to_normals(words[2 * pair], words[2 * pair + 1])[x / 16 % 2];
+}
+
 }  // namespace alst

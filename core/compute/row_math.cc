@@ -2,6 +2,7 @@
 
 #include "core/compute/rows.h"
 #include "core/compute/small_matrix.h"
+#include "core/model/sky_model.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/compute/row_math.cc"
@@ -14,38 +15,60 @@ HWY_BEFORE_NAMESPACE();
 namespace alst::HWY_NAMESPACE {
 
 void add(float* out, const float* a, const float* b, int width) {
-  for (int x = 0; x < width; x += kFloatLanes) put(get(a + x) + get(b + x), out + x);
+  const RowReader fetch(width);
+  for (int x = 0; x < width; x += kFloatLanes) put(fetch(a + x) + fetch(b + x), out + x);
 }
 
 void shift(float* row, float amount, int width) {
   for (int x = 0; x < width; x += kFloatLanes) put(get(row + x) + splat(amount), row + x);
 }
 
-double weigh(float* row, const float* weight, int width) {
-  Floats sum = splat(0);
+WeighedSums weigh(float* row, const float* weight, int width) {
+  const RowReader fetch(width);
+  Floats values = splat(0), squares = splat(0);
   for (int x = 0; x < width; x += kFloatLanes) {
-    const Floats weighted = get(row + x) * get(weight + x);
-    sum = sum + within(width - x, weighted * get(row + x));
+    const Floats value = within(width - x, get(row + x)), weighted = value * fetch(weight + x);
+    values = values + weighted;
+    squares = hn::MulAdd(weighted, value, squares);
     put(weighted, row + x);
   }
-  return total(sum);
+  return {total(values), total(squares)};
+}
+
+// Two vectors at a time, which a row's padding allows.
+void mix(float* out, float keep, const float* factors, RowsIn rows, int width) {
+  const RowReader fetch(width);
+  for (int x = 0; x < width; x += 2 * kFloatLanes) {
+    const int next = x + kFloatLanes;
+    Floats first = keep == 0 ? splat(0) : splat(keep) * get(out + x);
+    Floats second = keep == 0 ? splat(0) : splat(keep) * get(out + next);
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      first = hn::MulAdd(splat(factors[i]), fetch(rows[i] + x), first);
+      second = hn::MulAdd(splat(factors[i]), fetch(rows[i] + next), second);
+    }
+    put(first, out + x);
+    put(second, out + next);
+  }
 }
 
 void multiply(float* out, const float* a, const float* b, int width) {
-  for (int x = 0; x < width; x += kFloatLanes) put(get(a + x) * get(b + x), out + x);
+  const RowReader fetch(width);
+  for (int x = 0; x < width; x += kFloatLanes) put(fetch(a + x) * fetch(b + x), out + x);
 }
 
 void add_product(float* out, const float* a, const float* b, int width) {
+  const RowReader fetch(width);
   int x = 0;
   for (; x + kFloatLanes <= width; x += kFloatLanes)
-    put(hn::MulAdd(get(a + x), get(b + x), get(out + x)), out + x);
-  if (x < width) put(get(out + x) + within(width - x, get(a + x) * get(b + x)), out + x);
+    put(hn::MulAdd(fetch(a + x), fetch(b + x), get(out + x)), out + x);
+  if (x < width) put(get(out + x) + within(width - x, fetch(a + x) * fetch(b + x)), out + x);
 }
 
 void blend_in(float* out, float keep, float factor, const float* a, int width) {
+  const RowReader fetch(width);
   for (int x = 0; x < width; x += kFloatLanes) {
-    const Floats kept = keep == 0 ? splat(0) : splat(keep) * get(out + x);
-    put(hn::MulAdd(splat(factor), get(a + x), kept), out + x);
+    const Floats kept = keep == 0 ? splat(0) : splat(keep) * fetch(out + x);
+    put(hn::MulAdd(splat(factor), fetch(a + x), kept), out + x);
   }
 }
 
@@ -69,19 +92,54 @@ double dot(const float* a, const float* b, int width) {
   return total(sum);
 }
 
-// A counter serves four pixels, 16 apart, whatever the vector's width.
+// Each source is finished in turn, in an order that leaves the rows which the others still need.
+void apply_triangle(RowsIn matrix, bool transposed, RowsOut sources, int width) {
+  const int count = static_cast<int>(sources.size());
+  const RowReader fetch(width);
+  std::pair<const float*, const float*> terms[kMaxSources];
+  for (int turn = 0; turn < count; ++turn) {
+    const int i = transposed ? turn : count - 1 - turn;
+    std::size_t used = 0;
+    for (int j = transposed ? i : 0; j < (transposed ? count : i + 1); ++j) {
+      const float* entry = matrix[transposed ? packed_index(j, i) : packed_index(i, j)];
+      if (entry != nullptr) terms[used++] = {entry, sources[j]};
+    }
+    float* out = sources[i];
+    for (int x = 0; x < width; x += 2 * kFloatLanes) {
+      const int next = x + kFloatLanes;
+      Floats first = splat(0), second = splat(0);
+      for (const auto& [entry, source] : std::span(terms, used)) {
+        first = hn::MulAdd(fetch(entry + x), fetch(source + x), first);
+        second = hn::MulAdd(fetch(entry + next), fetch(source + next), second);
+      }
+      put(first, out + x);
+      put(second, out + next);
+    }
+  }
+}
+
+// A counter serves four pixels, 16 apart, whatever the vector's width. One long chain of dependent
+// instructions leaves the processor idle, so the whole row goes through each stage before the next.
 void draw_normals(float* out, const RandomStream& stream, std::uint32_t first_index, int width) {
+  const auto put_words = [](Words words, float* at)
+                             HWY_ATTR { put(hn::BitCast(FloatTag(), words), at); };
   for (int block = 0; block < width; block += 64) {
     for (int lane = 0; lane < 16; lane += kFloatLanes) {
       const RandomWords words = random_words(stream, lane_indices(first_index + block / 4 + lane));
       float* at = out + block + lane;
-      const Normals low = to_normals(words.first, words.second);
-      put(low.first, at);
-      put(low.second, at + 16);
+      put_words(words.first, at);
+      put_words(words.second, at + 16);
       if (block + 32 >= width) continue;
-      const Normals high = to_normals(words.third, words.fourth);
-      put(high.first, at + 32);
-      put(high.second, at + 48);
+      put_words(words.third, at + 32);
+      put_words(words.fourth, at + 48);
+    }
+  }
+  for (float* pair = out; pair < out + width; pair += 32) {
+    for (float* at = pair; at < pair + 16; at += kFloatLanes) {
+      const Normals normals =
+          to_normals(hn::BitCast(WordTag(), get(at)), hn::BitCast(WordTag(), get(at + 16)));
+      put(normals.first, at);
+      put(normals.second, at + 16);
     }
   }
 }
@@ -101,13 +159,16 @@ HWY_EXPORT(draw_normals);
 HWY_EXPORT(add);
 HWY_EXPORT(shift);
 HWY_EXPORT(weigh);
+HWY_EXPORT(mix);
+HWY_EXPORT(apply_triangle);
 
 void multiply_row(float* out, const float* a, const float* b, int width) {
+  if (b == nullptr) return std::fill(out, out + width, 0.F);
   HWY_DYNAMIC_DISPATCH(multiply)(out, a, b, width);
 }
 
 void add_product_row(float* out, const float* a, const float* b, int width) {
-  HWY_DYNAMIC_DISPATCH(add_product)(out, a, b, width);
+  if (a != nullptr) HWY_DYNAMIC_DISPATCH(add_product)(out, a, b, width);
 }
 
 void blend_row(float* out, float keep, float factor, const float* a, int width) {
@@ -130,7 +191,11 @@ void shift_row(float* row, float amount, int width) {
   HWY_DYNAMIC_DISPATCH(shift)(row, amount, width);
 }
 
-double weigh_row(float* row, const float* weight, int width) {
+void mix_rows(float* out, float keep, const float* factors, RowsIn rows, int width) {
+  HWY_DYNAMIC_DISPATCH(mix)(out, keep, factors, rows, width);
+}
+
+WeighedSums weigh_row(float* row, const float* weight, int width) {
   return HWY_DYNAMIC_DISPATCH(weigh)(row, weight, width);
 }
 
@@ -160,28 +225,12 @@ Plane gaussian_gains(int length, double sigma_pixels) {
   return gains;
 }
 
-void apply_lower_row(const Planes& matrix, std::span<Plane> sources, int y) {
-  const int width = sources[0].width();
-  for (int i = static_cast<int>(sources.size()) - 1; i >= 0; --i) {
-    float* out = sources[i].row(y);
-    multiply_row(out, out, matrix[packed_index(i, i)].row(y), width);
-    for (int j = 0; j < i; ++j) {
-      const Plane& entry = matrix[packed_index(i, j)];
-      if (!entry.empty()) add_product_row(out, entry.row(y), sources[j].row(y), width);
-    }
-  }
+void apply_lower(RowsIn matrix, RowsOut sources, int width) {
+  HWY_DYNAMIC_DISPATCH(apply_triangle)(matrix, false, sources, width);
 }
 
-void apply_lower_transposed_row(const Planes& matrix, std::span<Plane> sources, int y) {
-  const int width = sources[0].width(), count = static_cast<int>(sources.size());
-  for (int i = 0; i < count; ++i) {
-    float* out = sources[i].row(y);
-    multiply_row(out, out, matrix[packed_index(i, i)].row(y), width);
-    for (int j = i + 1; j < count; ++j) {
-      const Plane& entry = matrix[packed_index(j, i)];
-      if (!entry.empty()) add_product_row(out, entry.row(y), sources[j].row(y), width);
-    }
-  }
+void apply_lower_transposed(RowsIn matrix, RowsOut sources, int width) {
+  HWY_DYNAMIC_DISPATCH(apply_triangle)(matrix, true, sources, width);
 }
 
 }  // namespace alst

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <absl/container/inlined_vector.h>
+
 #include <cstdint>
 #include <span>
 
@@ -12,18 +14,32 @@ namespace alst {
 
 class ThreadTeam;
 
+// One row of each of several maps. In a row of gains or of matrices' entries, null means zero.
+using RowsIn = std::span<const float* const>;
+using RowsOut = std::span<float* const>;
+
+template <class Maps>
+auto rows_of(Maps& planes, int y) {
+  absl::InlinedVector<decltype(planes[0].row(y)), 12> rows;
+  for (auto& plane : planes) rows.push_back(plane.row(y));
+  return rows;
+}
+
 // out = a + b
 void add_row(float* out, const float* a, const float* b, int width);
 
-// out = a * b
+// out = a * b, where b may be null
 void multiply_row(float* out, const float* a, const float* b, int width);
 
-// out += a * b, leaving what lies past `width` as it was.
+// out += a * b, where a may be null, leaving what lies past `width` as it was.
 void add_product_row(float* out, const float* a, const float* b, int width);
 
 // out = keep * out + factor * a
 void blend_row(float* out, float keep, float factor, const float* a, int width);
 void blend(Planes& out, double keep, double factor, const Planes& a, ThreadTeam& team);
+
+// out = keep * out + the sum of factors[i] * rows[i]
+void mix_rows(float* out, float keep, const float* factors, RowsIn rows, int width);
 
 void shift_row(float* row, float amount, int width);
 
@@ -37,8 +53,13 @@ Extremes raise_row(float* row, float floor, int width);
 
 double dot_row(const float* a, const float* b, int width);
 
-// row *= weight. Returns the weighted sum of the old squares.
-double weigh_row(float* row, const float* weight, int width);
+struct WeighedSums {
+  double values = 0;
+  double squares = 0;
+};
+
+// row *= weight. Returns the weighted sums of what it held.
+WeighedSums weigh_row(float* row, const float* weight, int width);
 
 // Standard normals, which depend on the stream and the pixel's place.
 void fill_normal_row(float* out, const RandomStream& stream, int y, int width);
@@ -47,9 +68,9 @@ void fill_normal(Plane& plane, const RandomStream& stream);
 // One row: the gain of a Gaussian blur at each cosine mode along an axis.
 Plane gaussian_gains(int length, double sigma_pixels);
 
-// Multiplies the sources in row `y` by a lower triangular matrix for each pixel, in place. The
-// matrix is packed (see small_matrix.h), and an empty plane in it is zero.
-void apply_lower_row(const Planes& matrix, std::span<Plane> sources, int y);
-void apply_lower_transposed_row(const Planes& matrix, std::span<Plane> sources, int y);
+// Multiplies the sources by a lower triangular matrix for each pixel, in place. The matrix is
+// packed (see small_matrix.h).
+void apply_lower(RowsIn matrix, RowsOut sources, int width);
+void apply_lower_transposed(RowsIn matrix, RowsOut sources, int width);
 
 }  // namespace alst

@@ -40,12 +40,14 @@ inline void solve_upper(const double* factor, int size, double* vector) {
 
 // The inverse of factor * factor^T.
 inline void invert_factored(const double* factor, int size, double* inverse) {
-  for (int i = 0; i < size; ++i) {
-    double* row = inverse + i * size;
-    std::fill(row, row + size, 0.0);
-    row[i] = 1;
-    solve_lower(factor, size, row);
-    solve_upper(factor, size, row);
+  // From the last row up, by factor^T inverse = factor^-1, whose upper triangle is zero.
+  for (int i = size - 1; i >= 0; --i) {
+    const double per_pivot = 1 / factor[i * size + i];
+    for (int j = size - 1; j >= i; --j) {
+      double rest = i == j ? per_pivot : 0;
+      for (int k = i + 1; k < size; ++k) rest -= factor[k * size + i] * inverse[k * size + j];
+      inverse[i * size + j] = inverse[j * size + i] = rest * per_pivot;
+    }
   }
 }
 

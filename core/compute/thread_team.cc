@@ -15,6 +15,13 @@ void await_change(const std::atomic<unsigned>& value, unsigned old) {
   value.wait(old);
 }
 
+// The team, if any, whose task this thread is running.
+struct Membership {
+  const ThreadTeam* team = nullptr;
+  int thread = 0;
+};
+thread_local Membership membership;
+
 }  // namespace
 
 int available_cores() {
@@ -23,9 +30,8 @@ int available_cores() {
   return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
 }
 
-ThreadTeam::ThreadTeam(int size) {
-  if (size <= 0) size = available_cores();
-  for (int thread = 1; thread < size; ++thread) {
+ThreadTeam::ThreadTeam(int size) : stretches_(size > 0 ? size : available_cores()) {
+  for (int thread = 1; thread < std::ssize(stretches_); ++thread) {
     helpers_.emplace_back([this, thread] { serve(thread); });
   }
 }
@@ -37,14 +43,18 @@ ThreadTeam::~ThreadTeam() {
   for (std::thread& helper : helpers_) helper.join();
 }
 
-void ThreadTeam::run(std::size_t count, const Task& task) {
-  if (helpers_.empty() || count <= 1) {
-    for (std::size_t index = 0; index < count; ++index) task(index, 0);
+void ThreadTeam::run(std::size_t count, std::size_t stretches, const Task& task) {
+  const bool nested = membership.team == this;
+  if (nested || helpers_.empty() || count <= 1) {
+    const int thread = nested ? membership.thread : 0;
+    for (std::size_t index = 0; index < count; ++index) task(index, thread);
     return;
   }
   task_ = &task;
-  count_ = count;
-  next_ = 0;
+  for (std::size_t i = 0; i < stretches_.size(); ++i) {
+    stretches_[i].next = count * std::min(i, stretches) / stretches;
+    stretches_[i].end = count * std::min(i + 1, stretches) / stretches;
+  }
   busy_ = static_cast<unsigned>(helpers_.size());
   ++round_;
   round_.notify_all();
@@ -64,15 +74,20 @@ void ThreadTeam::serve(int thread) {
 }
 
 void ThreadTeam::drain(int thread) {
-  for (std::size_t index = next_++; index < count_; index = next_++) {
-    try {
-      (*task_)(index, thread);
-    } catch (...) {
-      next_ = count_;
-      const std::lock_guard lock(failure_mutex_);
-      if (!failure_) failure_ = std::current_exception();
+  const Membership outer = std::exchange(membership, {this, thread});
+  try {
+    for (std::size_t turn = 0; turn < stretches_.size(); ++turn) {
+      Stretch& stretch = stretches_[(thread + turn) % stretches_.size()];
+      if (stretch.next >= stretch.end) continue;
+      for (std::size_t index = stretch.next++; index < stretch.end; index = stretch.next++)
+        (*task_)(index, thread);
     }
+  } catch (...) {
+    for (Stretch& stretch : stretches_) stretch.next = stretch.end;
+    const std::lock_guard lock(failure_mutex_);
+    if (!failure_) failure_ = std::current_exception();
   }
+  membership = outer;
 }
 
 }  // namespace alst

@@ -15,6 +15,8 @@ namespace {
 
 constexpr int kBeamSteps = 4096;
 
+// One window for all channels keeps the mixing linear. It must be smooth on the scale of the beams,
+// with which it does not commute.
 Map make_window(const Observation& observation, const Map& gaps, Rim kind) {
   const Grid& grid = observation.grid;
   double beam_pixels = 0;
@@ -81,12 +83,6 @@ Map common_gaps(const Observation& observation) {
     }
   }
   return gaps;
-}
-
-// One window for all channels keeps the mixing linear. It must be smooth on the scale of the beams,
-// with which it does not commute.
-bool has_beams(const std::vector<Channel>& channels) {
-  return std::ranges::any_of(channels, [](const Channel& c) { return c.beam != Beam{}; });
 }
 
 double RingSpectra::modes() const {

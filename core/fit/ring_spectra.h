@@ -40,8 +40,6 @@ struct RingSpectra {
 // Throws InputError if there are too few modes to fit.
 void require_enough_sky(const RingSpectra& spectra);
 
-bool has_beams(const std::vector<Channel>& channels);
-
 // NaN where any channel is unobserved, and zero elsewhere.
 Map common_gaps(const Observation& observation);
 

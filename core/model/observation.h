@@ -68,6 +68,10 @@ struct Channel {
   bool has_noise() const { return noise_rms || !noise_rms_map.empty(); }
 };
 
+inline bool has_beams(const std::vector<Channel>& channels) {
+  return std::ranges::any_of(channels, [](const Channel& c) { return c.beam != Beam{}; });
+}
+
 // A mixing matrix from the user: uK_CMB in each channel (row) for a unit of each component.
 struct GivenMixing {
   std::string file_name;

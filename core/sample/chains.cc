@@ -19,7 +19,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 
 // Raise this when a persist() changes.
-constexpr int kCheckpointFormat = 1;
+constexpr int kCheckpointFormat = 2;
 // The variance about the centre changes little between draws and may be dear to compute.
 constexpr int kDrawsPerVariance = 50;
 

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "core/compute/cosine_transform.h"
-#include "core/compute/radial_table.h"
+#include "core/compute/radial_rows.h"
 #include "core/compute/row_math.h"
 #include "core/compute/thread_team.h"
 #include "core/sample/als_t/mode_model.h"
@@ -26,7 +26,7 @@ Planes response_to(const Matrix& deviation, const ModeModel& model, const PatchT
             out[i] -= gain * filter(i / sources, k) * deviation(k, i % sources);
         }
       });
-  return table.apply(posterior.mean_modes, team);
+  return apply_matrices(table, posterior.mean_modes, team);
 }
 
 void widen_spectrum(std::vector<BandPower>& spectrum, const Plane& mean, const Plane& change,

@@ -1,13 +1,15 @@
 #include "core/separate/patch.h"
 
-#include "core/compute/cosine_transform.h"
 #include "core/fit/fd_cca.h"
 #include "core/fit/fit_spectra.h"
+#include "core/sample/als_t/coloured_noise.h"
+#include "core/sample/als_t/prediction.h"
 #include "core/sample/pixel/pixel_methods.h"
 #include "core/separate/mixing_uncertainty.h"
 #include "core/separate/patch_spectra.h"
 #include "core/separate/report_model.h"
 #include "core/separate/residuals.h"
+#include "core/separate/rim.h"
 #include "core/separate/subtract_prediction.h"
 
 namespace alst {
@@ -30,35 +32,50 @@ SkyModel fit_patch(Observation& observation, const Resolution& resolution, const
   return fit_spectra(spectra, observation.mixing, options, context).model;
 }
 
+void summarise(const PatchTask& task, const Options& options, const RunContext& context,
+               PatchPosterior& posterior) {
+  context.report({.stage = Stage::kSummarising, .estimates = posterior.separation.estimates});
+  if (posterior.mean_modes.empty()) {
+    std::vector<Map> means;
+    for (const Component& component : posterior.separation.components)
+      means.push_back(component.mean);
+    posterior.mean_modes = modes_of(means, posterior.canvas.grid, context.team);
+  }
+  add_mixing_uncertainty(task, options.seed, posterior, context.team);
+}
+
+// These methods smooth the maps to one resolution, and then know of no beam.
+PatchPosterior sample_by_pixel(Observation& observation, const SkyModel& model,
+                               bool zero_levels_known, const Options& options,
+                               const RunContext& context) {
+  PatchPosterior posterior{
+      .separation = separate_by_pixel(observation, model, options, context, zero_levels_known),
+      .canvas = Canvas::without_margin(observation.grid)};
+  const BorrowedBeams none(observation, std::vector<Beam>(observation.channels.size()));
+  summarise({observation, model, {}, zero_levels_known}, options, context, posterior);
+  return posterior;
+}
+
 }  // namespace
 
 PatchPosterior sample_patch(Observation& observation, const Resolution& resolution,
                             const SkyModel& model, bool zero_levels_known, const Options& options,
                             const RunContext& context) {
-  const bool is_default = options.method == Method::kAlsT;
-  PatchPosterior posterior{.canvas = Canvas::without_margin(observation.grid)};
-  if (!is_default) {
-    posterior.separation =
-        separate_by_pixel(observation, model, options, context, zero_levels_known);
-  }
+  if (options.method != Method::kAlsT)
+    return sample_by_pixel(observation, model, zero_levels_known, options, context);
 
-  const BorrowedBeams relative(observation, is_default
-                                                ? resolution.channels
-                                                : std::vector<Beam>(resolution.channels.size()));
-  const PatchTask task{observation, model, is_default ? resolution.output : Beam{},
-                       zero_levels_known};
-  if (is_default) {
-    posterior = sample_als_t(task, options, context);
-    posterior.separation.fwhm_arcmin = resolution.fwhm_arcmin;
+  const BorrowedBeams relative(observation, resolution.channels);
+  PatchTask task{observation, model, resolution.output, zero_levels_known};
+  std::optional<RimSpill> spill;
+  // The spill is estimated as for white noise, and pays only where it lets the even step run.
+  if (has_even_noise(observation) && !has_coloured_noise(model) && has_narrow_rim(task)) {
+    spill.emplace(task, context).take_from(observation.channels);
+    task.edges_mirrored = true;
   }
-  context.report({.stage = Stage::kSummarising, .estimates = posterior.separation.estimates});
-  if (posterior.mean_modes.empty()) {
-    for (const Component& component : posterior.separation.components)
-      posterior.mean_modes.push_back(posterior.canvas.plane(component.mean));
-    CosineTransform(observation.grid.width, observation.grid.height, context.team)
-        .forward(posterior.mean_modes);
-  }
-  add_mixing_uncertainty(task, options.seed, posterior, context.team);
+  PatchPosterior posterior = sample_als_t(task, options, context);
+  posterior.separation.fwhm_arcmin = resolution.fwhm_arcmin;
+  if (spill) spill->add_to(posterior.separation.components, options.seed);
+  summarise(task, options, context, posterior);
   return posterior;
 }
 

@@ -1,25 +1,28 @@
 #include "core/separate/patch_spectra.h"
 
 #include <cmath>
+#include <utility>
 
+#include "core/compute/gaps.h"
+#include "core/compute/thread_team.h"
 #include "core/sample/als_t/prediction.h"
 #include "core/sample/als_t/uneven_problem.h"
+#include "core/separate/rim.h"
 
 namespace alst {
-RingSpectra completed_ring_spectra(const PatchTask& task, const RunContext& context) {
+namespace {
+
+std::vector<Map> completed_maps(const PatchTask& task, const RandomStream& stream,
+                                const RunContext& context) {
   ThreadTeam& team = context.team;
   const Observation& observation = task.observation;
   const Canvas canvas = task.canvas(), patch = Canvas::without_margin(observation.grid);
   const ModeModel model(task.model, observation.channels);
-  // The fit is the same for every seed, so that seeds differ by Monte Carlo error alone.
-  const RandomStream stream{.chain = ~0U};
   const Planes wide =
       UnevenProblem(observation, canvas, model, task.zero_levels_known, context).solve(stream);
-  std::vector<Map> sources;
-  for (const Plane& modes : wide) sources.push_back(smoothed(modes, {}, canvas, team));
-  const Planes mirrored = modes_of(sources, patch.grid, team);
+  const Planes mirrored = cropped_modes(wide, canvas, team);
 
-  Planes maps;
+  std::vector<Map> maps;
   for (int k = 0; k < model.channels(); ++k) {
     const Channel& channel = observation.channels[k];
     Map residual = predict(wide, task.model.mixing, k, channel.beam, canvas, team);
@@ -42,9 +45,26 @@ RingSpectra completed_ring_spectra(const PatchTask& task, const RunContext& cont
       map[n] +=
           std::isnan(residual[n]) ? noise[n] : static_cast<float>(residual[n] - level / observed);
     }
-    maps.push_back(patch.plane(map));
+    maps.push_back(std::move(map));
   }
-  return ring_spectra_of_complete_maps(std::move(maps), patch.grid, observation.channels, team);
+  return maps;
+}
+
+}  // namespace
+
+RingSpectra completed_ring_spectra(const PatchTask& task, const RunContext& context) {
+  // The fit is the same for every seed, so that seeds differ by Monte Carlo error alone.
+  const RandomStream stream{.chain = ~0U};
+  std::vector<Map> maps = has_narrow_rim(task) ? maps_without_drawn_spill(task, stream, context)
+                                               : completed_maps(task, stream, context);
+  const Grid& grid = task.observation.grid;
+  Planes planes(maps.size());
+  context.team.for_each(maps.size(), [&](std::size_t k, int) {
+    remove_mean(maps[k]);
+    planes[k] = Plane(grid.width, grid.height, std::exchange(maps[k], {}));
+  });
+  return ring_spectra_of_complete_maps(std::move(planes), grid, task.observation.channels,
+                                       context.team);
 }
 
 }  // namespace alst

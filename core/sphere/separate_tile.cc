@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/sample/als_t/prediction.h"
+#include "core/separate/cut_observation.h"
 #include "core/separate/patch.h"
 #include "core/separate/patch_spectra.h"
 #include "core/separate/subtract_prediction.h"
@@ -18,21 +19,6 @@ constexpr double kLeastModes = 500;
 // raises the log evidence by this much.
 constexpr double kSlack = 0.5;
 constexpr double kConvincing = 5;
-
-Observation cut_observation(const Observation& whole, const Tile& tile) {
-  Observation cut{.grid = tile.grid, .mixing = whole.mixing};
-  for (const Channel& from : whole.channels) {
-    cut.channels.push_back({.name = from.name,
-                            .band = from.band,
-                            .beam = from.beam,
-                            .map = tile.cut(from.map),
-                            .noise_rms = from.noise_rms,
-                            .noise_rms_map = tile.cut(from.noise_rms_map),
-                            .noise_is_nominal = from.noise_is_nominal,
-                            .max_multipole = from.max_multipole});
-  }
-  return cut;
-}
 
 // Puts back the first estimate as the tile's own beams see it, and returns its modes.
 Planes restore_first_estimate(Observation& cut, const WholeSky& sky, const Tile& tile,
@@ -147,7 +133,8 @@ TileResult separate_tile(const Observation& observation, const WholeSky& sky, co
   ThreadTeam& team = context.team;
   const Tile tile = tiling.tile(index);
   options.seed += (index + 1) * 0x9E3779B97F4A7C15;
-  Observation cut = cut_observation(observation, tile);
+  Observation cut =
+      cut_observation(observation, tile.grid, [&](const Map& map) { return tile.cut(map); });
   const auto has_data = [](const Channel& c) {
     return std::ranges::any_of(c.map, [](float value) { return !std::isnan(value); });
   };

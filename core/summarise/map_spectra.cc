@@ -5,7 +5,8 @@
 namespace alst {
 
 MapSpectra::MapSpectra(const Grid& grid, std::span<const double> edges, ThreadTeam& team)
-    : edges_(edges.begin(), edges.end()),
+    : team_(team),
+      edges_(edges.begin(), edges.end()),
       bands_(grid, edges),
       transform_(grid.width, grid.height, team),
       modes_(grid.width, grid.height) {}
@@ -18,7 +19,10 @@ Matrix MapSpectra::of(std::span<const Map> maps) {
                   modes_.row(y));
     }
     transform_.forward(modes_);
-    std::ranges::copy(bands_.powers(modes_.row(0), modes_.stride()), &powers(map, 0));
+    const auto fill = [&](int y, RowsOut out) {
+      std::copy_n(modes_.row(y), modes_.width(), out[0]);
+    };
+    std::ranges::copy(bands_.powers(1, team_, fill).values, &powers(map, 0));
   }
   return powers;
 }

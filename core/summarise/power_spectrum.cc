@@ -1,26 +1,12 @@
 #include "core/summarise/power_spectrum.h"
 
 #include <algorithm>
-#include <array>
-#include <numeric>
+
+#include "core/compute/rows.h"
+#include "core/compute/scratch_rows.h"
 
 namespace alst {
 namespace {
-
-double sum_of_squares(const float* values, int count) {
-  constexpr int kLanes = 8;  // independent sums, which the compiler keeps in vectors
-  std::array<double, kLanes> sums{};
-  int i = 0;
-  for (; i + kLanes <= count; i += kLanes) {
-#pragma GCC unroll 8
-    for (int lane = 0; lane < kLanes; ++lane) {
-      sums[lane] += static_cast<double>(values[i + lane]) * values[i + lane];
-    }
-  }
-  double rest = 0;
-  for (; i < count; ++i) rest += static_cast<double>(values[i]) * values[i];
-  return std::accumulate(sums.begin(), sums.end(), rest);
-}
 
 // Multipoles rise along a row, so bisection finds the first that reaches an edge.
 int first_column_reaching(const Grid& grid, int row, double multipole) {
@@ -54,7 +40,8 @@ std::vector<double> band_edges(const Grid& grid) {
 }
 
 Bands::Bands(const Grid& grid, std::span<const double> edges)
-    : height_(grid.height),
+    : width_(grid.width),
+      height_(grid.height),
       pixel_steradians_(grid.pixel_steradians()),
       mode_counts_(edges.size() - 1) {
   for (int row = 0; row < height_; ++row) {
@@ -66,17 +53,24 @@ Bands::Bands(const Grid& grid, std::span<const double> edges)
   }
 }
 
-std::vector<double> Bands::powers(const float* modes, std::size_t stride) const {
-  std::vector<double> powers(count());
-  for (int row = 0; row < height_; ++row) {
+Matrix Bands::powers(int maps, ThreadTeam& team,
+                     const std::function<void(int, RowsOut)>& fill) const {
+  Matrix parts((height_ + kRowsInBand - 1) / kRowsInBand, maps * count());
+  for_each_row(team, height_, [&](int y) {
+    const ScratchRows rows(maps, width_);
+    fill(y, rows);
     for (int band = 0; band < count(); ++band) {
-      const int first = first_column(row, band);
-      const int length = first_column(row, band + 1) - first;
-      if (length > 0) powers[band] += sum_of_squares(modes + row * stride + first, length);
+      const int first = first_column(y, band), length = first_column(y, band + 1) - first;
+      for (int map = 0; length > 0 && map < maps; ++map) {
+        const float* modes = rows[map] + first;
+        parts(y / kRowsInBand, map * count() + band) += dot_row(modes, modes, length);
+      }
     }
-  }
-  for (int band = 0; band < count(); ++band) {
-    powers[band] *= pixel_steradians_ / std::max(mode_counts_[band], 1.0);
+  });
+  Matrix powers(maps, count());
+  for (int i = 0; i < parts.columns; ++i) {
+    for (int part = 0; part < parts.rows; ++part) powers.values[i] += parts(part, i);
+    powers.values[i] *= pixel_steradians_ / std::max(mode_counts_[i % count()], 1.0);
   }
   return powers;
 }

@@ -1,10 +1,11 @@
 #pragma once
 
-#include <cstddef>
+#include <functional>
 #include <span>
 #include <vector>
 
-#include "core/model/grid.h"
+#include "core/compute/row_math.h"
+#include "core/model/matrix.h"
 
 namespace alst {
 
@@ -23,10 +24,12 @@ class Bands {
   // A band holds the modes of `row` from its own first column up to the next band's.
   int first_column(int row, int band) const { return first_columns_[row * (count() + 1) + band]; }
 
-  // C_l in each band, from orthonormal modes whose rows lie `stride` apart. Zero for an empty band.
-  std::vector<double> powers(const float* modes, std::size_t stride) const;
+  // C_l, map by band, from orthonormal modes that `fill` gives a row at a time. Zero for an empty
+  // band.
+  Matrix powers(int maps, ThreadTeam& team, const std::function<void(int, RowsOut)>& fill) const;
 
  private:
+  int width_;
   int height_;
   double pixel_steradians_;
   std::vector<double> mode_counts_;

@@ -32,7 +32,10 @@ void send_if_listening(const Descriptor& socket, const worker::Task& task) {
 }  // namespace
 
 Worker::Worker(const Descriptor& folder_lock, double stall_seconds)
-    : process_(sibling_program("alst-worker"), {}, &folder_lock), stall_seconds_(stall_seconds) {
+    // Faulting in small pages can take a fifth of a short job, above all in a virtual machine.
+    : process_(sibling_program("alst-worker"), {}, &folder_lock,
+               {"GLIBC_TUNABLES=glibc.malloc.hugetlb=1"}),
+      stall_seconds_(stall_seconds) {
   const timeval patience{static_cast<time_t>(stall_seconds),
                          static_cast<suseconds_t>(std::fmod(stall_seconds, 1) * 1e6)};
   for (const int direction : {SO_RCVTIMEO, SO_SNDTIMEO}) {

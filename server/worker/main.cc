@@ -183,6 +183,8 @@ int main() try {
   // As high as glibc would raise them by itself, so that freed maps are reused from the start.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 64 << 20);
+  // Steps that hold whole huge pages, which the server asks glibc to use.
+  mallopt(M_TOP_PAD, 16 << 20);
   std::thread([&server] { end_with(server); }).detach();
   for (worker::Task task; receive_message(server, task);) {
     confine(task);

@@ -67,7 +67,8 @@ void mode_draws(benchmark::State& state, bool plain) {
   const auto draw = plain ? plain_draw_even_modes : draw_even_modes;
   for (RandomStream stream; state.KeepRunning(); ++stream.iteration) {
     for (int y = 0; y < kSide; ++y)
-      draw({wiener, factor, ceilings, softest, offsets}, stream, y, work);
+      draw({kSide, rows_of(wiener, y), rows_of(factor, y), ceilings, softest, rows_of(offsets, y)},
+           stream, y, rows_of(work, y));
   }
 }
 

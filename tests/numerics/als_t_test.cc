@@ -197,13 +197,17 @@ TEST(Kernels, ModesAgreeWithThePlainFormOnEveryTarget) {
     const Planes wiener = planes(sources, 100);
     Planes factor = planes(packed_size(sources), 200);
     for (int i = 0; i < sources; ++i) factor[packed_index(i, i)] = normal_plane(i, 0.2F, 3);
-    if (sources > 1) factor[1] = Plane();
     const std::vector<float> ceilings(sources, 4), relaxations(sources, 0.8F);
     const auto run = [&](auto kernel, Planes& offsets, Planes& work) {
       offsets = planes(sources, 300), work = planes(sources, 400);
       double sum = 0;
-      for (int y = 0; y < 5; ++y)
-        sum += kernel({wiener, factor, ceilings, relaxations, offsets}, {.seed = 9}, y, work);
+      for (int y = 0; y < 5; ++y) {
+        auto factor_rows = rows_of(factor, y);
+        if (sources > 1) factor_rows[1] = nullptr;
+        sum += kernel(
+            {37, rows_of(wiener, y), factor_rows, ceilings, relaxations, rows_of(offsets, y)},
+            {.seed = 9}, y, rows_of(work, y));
+      }
       return sum;
     };
     Planes expected_offsets, expected_means, offsets, means;
@@ -234,9 +238,9 @@ TEST(DegreesOfFreedom, AreRecoveredFromDrawsOfThePrior) {
       fill_normal(noise, {.iteration = iteration, .purpose = 1});
       const auto ceiling = static_cast<float>(prior.ceiling());
       for (int y = 0; y < kSide; ++y) {
-        divide_by_root_laplacian(shaped.row(y), across.row(0), across(y, 0), kSide);
+        divide_by_root_laplacian(shaped.row(y), shaped.row(y), across.row(0), across(y, 0), kSide);
         blend_row(shaped.row(y), 1 / ceiling, 1 / std::sqrt(ceiling), noise.row(y), kSide);
-        divide_by_root_laplacian(shaped.row(y), across.row(0), across(y, 0), kSide);
+        divide_by_root_laplacian(shaped.row(y), shaped.row(y), across.row(0), across(y, 0), kSide);
       }
       transform.inverse(shaped);
       if (iteration < 200 || iteration % 20 != 0) continue;

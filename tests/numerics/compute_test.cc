@@ -4,7 +4,9 @@
 #include <stdexcept>
 
 #include "core/compute/cosine_transform.h"
+#include "core/compute/radial_rows.h"
 #include "core/compute/random.h"
+#include "core/compute/small_matrix.h"
 #include "core/compute/thread_team.h"
 #include "tests/numerics/each_target.h"
 
@@ -29,6 +31,60 @@ TEST(ThreadTeam, PassesOnAFailureAndStaysUsable) {
   EXPECT_EQ(calls, 10);
 }
 
+TEST(ThreadTeam, RunsEveryTaskOnceInStretchesAndWithinItsOwnTasks) {
+  ThreadTeam team(3);
+  for (const std::size_t outer : {1, 2, 7}) {
+    std::vector<int> calls(outer * 11);
+    std::atomic<int> strays = 0;
+    team.for_each_in_stretches(outer, [&](std::size_t first, int owner) {
+      team.for_each_in_stretches(11, [&](std::size_t second, int thread) {
+        ++calls[first * 11 + second];
+        if (outer > 1 && thread != owner) ++strays;
+      });
+    });
+    EXPECT_EQ(calls, std::vector<int>(calls.size(), 1));
+    EXPECT_EQ(strays, 0) << "an inner task must use its own thread's scratch space";
+  }
+}
+
+TEST(RadialRows, FollowTheirFunctionsAtEveryModeOnEveryTarget) {
+  for (const Grid& grid : {Grid{5, 3, 7, 7}, Grid{301, 211, 3, 5}, Grid{70, 600, 4, 2}}) {
+    const double top = grid.multipole(grid.width, grid.height);
+    const auto functions = [&](double multipole, double* out) {
+      out[0] = std::pow(multipole / top + 0.3, -1.5);
+      out[2] = std::exp(-std::pow(3 * multipole / top, 2));
+    };
+    RadialRows rows(RadialTable(grid, 3, functions));
+    rows.set_zero_mode(std::vector{7.0, 0.0, 9.0});
+    for_each_target([&] {
+      double worst = 0;
+      for (int y = 0; y < grid.height; ++y) {
+        const ScratchRows row = rows.row(y);
+        ASSERT_EQ(row[1], nullptr);
+        for (int x = 0; x < grid.width; ++x) {
+          double exact[] = {7, 0, 9};
+          if (x + y > 0) functions(grid.multipole(x, y), exact);
+          for (const double error : {row[0][x] / exact[0] - 1, row[2][x] - exact[2]})
+            worst = std::abs(error) <= worst ? worst : std::abs(error);
+        }
+      }
+      EXPECT_LT(worst, 2e-4) << grid.width;
+    });
+  }
+}
+
+TEST(SmallMatrix, TheInverseFromAFactorUndoesTheMatrix) {
+  const std::array<double, 9> matrix = {4, 1, -2, 1, 3, 0.5, -2, 0.5, 6};
+  std::array<double, 9> factor = matrix, inverse{};
+  factor_cholesky(factor.data(), 3);
+  invert_factored(factor.data(), 3, inverse.data());
+  for (int i = 0; i < 9; ++i) {
+    double product = 0;
+    for (int k = 0; k < 3; ++k) product += matrix[i / 3 * 3 + k] * inverse[k * 3 + i % 3];
+    EXPECT_NEAR(product, i % 4 == 0 ? 1 : 0, 1e-14);
+  }
+}
+
 Map cosine_modes_by_fftw(Map map, int width, int height) {
   fftwf_plan plan = fftwf_plan_r2r_2d(height, width, map.data(), map.data(), FFTW_REDFT10,
                                       FFTW_REDFT10, FFTW_ESTIMATE);
@@ -51,8 +107,16 @@ float largest_difference(const Map& a, const Map& b) {
 
 TEST(CosineTransform, MatchesFftwAndInvertsAtEverySizeOnEveryTarget) {
   ThreadTeam team(2);
-  for (const auto& [width, height] :
-       {std::pair{1, 1}, {1, 9}, {2, 3}, {64, 32}, {60, 77}, {13, 101}, {256, 35}, {509, 6}}) {
+  for (const auto& [width, height] : {std::pair{1, 1},
+                                      {1, 9},
+                                      {2, 3},
+                                      {64, 32},
+                                      {60, 77},
+                                      {13, 101},
+                                      {256, 35},
+                                      {509, 6},
+                                      {33, 521},
+                                      {1320, 3}}) {
     SCOPED_TRACE(testing::Message() << width << " x " << height);
     Map map(width * height);
     for (std::size_t i = 0; i < map.size(); ++i) map[i] = random_normal({}, i);

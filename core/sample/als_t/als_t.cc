@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "core/compute/gaps.h"
-#include "core/compute/radial_table.h"
 #include "core/compute/small_matrix.h"
 #include "core/compute/thread_team.h"
 #include "core/sample/als_t/als_t_sampler.h"
@@ -111,10 +110,7 @@ double count_data(const Observation& observation) {
 }
 
 bool is_even(const PatchTask& task) {
-  return !task.canvas().has_margin() &&
-         std::ranges::all_of(task.observation.channels, [](const Channel& channel) {
-           return channel.noise_rms_map.empty() && !channel.has_gaps();
-         });
+  return !task.canvas().has_margin() && has_even_noise(task.observation);
 }
 
 PatchPosterior sample_patch_as_given(const PatchTask& task, Prior prior, const Options& options,
@@ -124,12 +120,11 @@ PatchPosterior sample_patch_as_given(const PatchTask& task, Prior prior, const O
   Presentation presentation{task.canvas()};
   const Canvas& canvas = presentation.canvas;
   if (task.output_beam != Beam{}) {
-    presentation.beam = radial_plane(
-        canvas.grid, [&](double multipole) { return task.output_beam.at(multipole); },
-        context.team);
+    presentation.beam = RadialRows(
+        RadialTable(canvas.grid, [&](double multipole) { return task.output_beam.at(multipole); }));
   }
-  if (model.has_beams() || !presentation.beam.empty())
-    presentation.mean_modes = canvas.planes(model.sources());
+  if (has_beams(observation.channels) || !presentation.beam.empty())
+    presentation.mean_modes = canvas.planes(model.sources(), context.team);
 
   std::optional<EvenProblem> even;
   std::optional<UnevenProblem> uneven;
@@ -170,8 +165,8 @@ PatchPosterior sample_in_order(const PatchTask& task, Prior prior, const Options
     context.report(progress);
   };
   const SkyModel model = reordered(task.model, order);
-  PatchPosterior posterior = sample_patch_as_given(
-      {task.observation, model, task.output_beam, task.zero_levels_known}, prior, options, inner);
+  PatchPosterior posterior =
+      sample_patch_as_given(task.with(task.observation, model), prior, options, inner);
   restore(posterior.separation.estimates);
   restore_order(posterior.separation.components, order);
   restore_order(posterior.mean_modes, order);
@@ -179,6 +174,12 @@ PatchPosterior sample_in_order(const PatchTask& task, Prior prior, const Options
 }
 
 }  // namespace
+
+bool has_even_noise(const Observation& observation) {
+  return std::ranges::all_of(observation.channels, [](const Channel& channel) {
+    return channel.noise_rms_map.empty() && !channel.has_gaps();
+  });
+}
 
 PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
                             const RunContext& context) {
@@ -191,8 +192,7 @@ PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
                           : Prior::kFitted;
   const WhiteEquivalent white = white_equivalent(task, context);
   PatchPosterior posterior =
-      sample_in_order({white.observation, white.model, task.output_beam, task.zero_levels_known},
-                      prior, options, context);
+      sample_in_order(task.with(white.observation, white.model), prior, options, context);
   if (prior == Prior::kGaussian)
     posterior.separation.model_choices.emplace_back(
         "a Gaussian prior where smoothed maps have gaps");

@@ -15,13 +15,20 @@ struct PatchTask {
   Beam output_beam;
   // True on a tile of the sphere, whose mean is sky. On a lone patch it is the instruments'.
   bool zero_levels_known = false;
+  // True if the data were made to agree with mirrored edges, as a tile's are.
+  bool edges_mirrored = zero_levels_known;
 
-  // A tile's data are made to agree with mirrored edges, and need no margin.
   Canvas canvas() const {
-    return zero_levels_known ? Canvas::without_margin(observation.grid)
-                             : Canvas::around(observation, output_beam);
+    return edges_mirrored ? Canvas::without_margin(observation.grid)
+                          : Canvas::around(observation, output_beam);
+  }
+  PatchTask with(const Observation& data, const SkyModel& sky) const {
+    return {data, sky, output_beam, zero_levels_known, edges_mirrored};
   }
 };
+
+// No gaps, and one noise level in each channel.
+bool has_even_noise(const Observation& observation);
 
 struct PatchPosterior {
   Separation separation;

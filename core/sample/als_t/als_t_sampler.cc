@@ -1,9 +1,12 @@
 #include "core/sample/als_t/als_t_sampler.h"
 
 #include <cmath>
+#include <numeric>
+#include <utility>
 
 #include "core/compute/row_math.h"
 #include "core/compute/rows.h"
+#include "core/compute/scratch_rows.h"
 #include "core/sample/archive.h"
 
 namespace alst {
@@ -30,25 +33,27 @@ struct SquaredMode {
 };
 
 // The modes of the map of pixel variances, from the variances of independent modes.
-Plane pixel_variance_modes(const Plane& variances) {
-  const int width = variances.width(), height = variances.height();
+void set_pixel_variance_modes(Plane& modes,
+                              const std::function<void(int, float*)>& fill_variances) {
+  const int width = modes.width(), height = modes.height();
   std::vector<SquaredMode> across;
   across.reserve(width);
   for (int x = 0; x < width; ++x) across.emplace_back(x, width);
-  Plane modes(width, height), row(width, 1);
+  modes.fill(0);
+  Plane variances(width, 1), row(width, 1);
   for (int y = 0; y < height; ++y) {
+    fill_variances(y, variances.row(0));
     row.fill(0);
     double constant = 0;
     for (int x = 0; x < width; ++x) {
-      constant += across[x].constant * variances(x, y);
-      row(across[x].doubled, 0) += static_cast<float>(across[x].weight * variances(x, y));
+      constant += across[x].constant * variances(x, 0);
+      row(across[x].doubled, 0) += static_cast<float>(across[x].weight * variances(x, 0));
     }
     row(0, 0) = static_cast<float>(constant);
     const SquaredMode down(y, height);
     blend_row(modes.row(0), 1, static_cast<float>(down.constant), row.row(0), width);
     blend_row(modes.row(down.doubled), 1, static_cast<float>(down.weight), row.row(0), width);
   }
-  return modes;
 }
 
 }  // namespace
@@ -65,86 +70,120 @@ AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Sour
       transform_(grid_.width, grid_.height, team),
       laplacian_across_(laplacian_eigenvalues(grid_.width)),
       laplacian_down_(laplacian_eigenvalues(grid_.height)),
-      work_(presentation.canvas.planes(static_cast<int>(sources.size()))) {
+      work_(make_planes(static_cast<int>(sources.size()), grid_.width, grid_.height, team)) {
   for (const Source& source : sources) {
     names_.push_back(source.name);
     priors_.emplace_back(grid_.width, grid_.height, source.prior, team);
   }
 }
 
-void AlsTSampler::divide_by_root_laplacian(Plane& modes) {
-  for_each_row(team_, grid_.height, [&](int y) {
-    alst::divide_by_root_laplacian(modes.row(y), laplacian_across_.row(0), laplacian_down_(y, 0),
-                                   grid_.width);
-  });
+bool AlsTSampler::needs_map(std::size_t source, bool adapting) const {
+  const EdgePrior& prior = priors_[source];
+  return !prior.is_gaussian() || (adapting && prior.adapts_at(static_cast<int>(stream_.iteration)));
 }
 
-// Replaces a source's white modes by the forces on them, and returns its prior's energy.
-double AlsTSampler::draw_forces(std::size_t source, bool adapting) {
+void AlsTSampler::divide_by_root_laplacian(float* out, const float* row, int y) const {
+  alst::divide_by_root_laplacian(out, row, laplacian_across_.row(0), laplacian_down_(y, 0),
+                                 grid_.width);
+}
+
+// Puts the shaped sources' modes in `work_` where their maps are needed, and returns each white
+// source's sum of squares.
+std::vector<double> AlsTSampler::shape_sources(bool adapting) {
+  const int count = static_cast<int>(priors_.size());
+  Matrix squares(count, grid_.height);
+  for_each_row(team_, grid_.height, [&](int y) {
+    const ScratchRows white(count, grid_.width);
+    modes_->white_row(y, white);
+    for (int i = 0; i < count; ++i) {
+      squares(i, y) = dot_row(white[i], white[i], grid_.width);
+      if (needs_map(i, adapting)) divide_by_root_laplacian(work_[i].row(y), white[i], y);
+    }
+  });
+  std::vector<double> sums;
+  for (const double* row = squares.values.data(); std::ssize(sums) < count; row += grid_.height)
+    sums.push_back(std::accumulate(row, row + grid_.height, 0.0));
+  return sums;
+}
+
+// Replaces a shaped source's modes by the forces on them, and returns its prior's energy.
+double AlsTSampler::draw_forces(std::size_t source, bool adapting, double white_squares) {
   EdgePrior& prior = priors_[source];
   Plane& modes = work_[source];
   const int iteration = static_cast<int>(stream_.iteration);
-  const bool adapts = adapting && prior.adapts_at(iteration);
-  const bool is_shaped = adapts || !prior.is_gaussian();
-  const auto square = [&](int y) { return dot_row(modes.row(y), modes.row(y), grid_.width); };
-  const double squares = adapts || !is_shaped ? sum_over_rows(team_, grid_.height, square) : 0;
-  if (is_shaped) {
-    divide_by_root_laplacian(modes);
-    transform_.inverse(modes);
-  }
-  if (adapts) prior.adapt(modes, iteration, transform_);
-  if (prior.is_gaussian()) {
-    for_each_row(team_, grid_.height, [&](int y) { std::fill_n(modes.row(y), grid_.width, 0.F); });
-    return prior.ceiling() * squares / 2;
-  }
+  if (needs_map(source, adapting)) transform_.inverse(modes);
+  if (adapting && prior.adapts_at(iteration)) prior.adapt(modes, iteration, transform_);
+  if (!adapting) prior.tighten_ceiling();
+  if (prior.is_gaussian()) return prior.ceiling() * white_squares / 2;
   const double energy = prior.draw(modes, for_purpose(stream_, kEdgePurpose + source));
   transform_.forward(modes);
-  divide_by_root_laplacian(modes);
   return energy;
+}
+
+void AlsTSampler::take_forces(int y, RowsOut out) const {
+  for (std::size_t i = 0; i < out.size(); ++i) {
+    if (priors_[i].is_gaussian()) {
+      std::fill_n(out[i], grid_.width, 0.F);
+    } else {
+      divide_by_root_laplacian(out[i], work_[i].row(y), y);
+    }
+  }
+}
+
+void AlsTSampler::keep_centre(int y, RowsIn centre) {
+  for (std::size_t i = 0; i < centre.size(); ++i) {
+    std::copy_n(centre[i], grid_.width, work_[i].row(y));
+    if (stream_.chain > 0 || presentation_.mean_modes.empty()) continue;
+    // A running mean, which unlike a sum loses no precision as the run grows.
+    const float share = 1 / static_cast<float>(presentation_.averaged_draws);
+    blend_row(presentation_.mean_modes[i].row(y), 1 - share, share, centre[i], grid_.width);
+  }
+  smooth_row(y, rows_of(work_, y));
 }
 
 StepReport AlsTSampler::step(int iteration, bool adapting) {
   stream_.iteration = iteration;
-  modes_->white_modes(work_);
+  const std::vector<double> squares = shape_sources(adapting);
+  std::vector<std::size_t> order(priors_.size());
+  std::iota(order.begin(), order.end(), 0);
+  const auto idle =
+      std::ranges::stable_partition(order, [&](std::size_t i) { return needs_map(i, adapting); });
+  std::vector<double> energies(priors_.size());
+  const auto draw_one = [&](std::size_t i) { energies[i] = draw_forces(i, adapting, squares[i]); };
+  for_each_map(team_, order.size() - idle.size(), [&](std::size_t i) { draw_one(order[i]); });
+  std::ranges::for_each(idle, draw_one);
 
   StepReport report;
-  Stiffness stiffness;
-  // A source at a time, so that its map stays in the cache.
+  StepTask task{stream_, adapting};
   for (std::size_t i = 0; i < priors_.size(); ++i) {
-    report.energy += draw_forces(i, adapting);
-    stiffness.ceilings.push_back(priors_[i].ceiling());
-    stiffness.relaxations.push_back(priors_[i].relaxation());
+    report.energy += energies[i];
+    task.ceilings.push_back(priors_[i].ceiling());
+    task.relaxations.push_back(priors_[i].relaxation());
     report.priors.push_back(priors_[i].estimate());
     report.priors.back().component = names_[i];
   }
-  report.chi_square = modes_->advance(work_, stiffness, stream_, adapting);
-  report.energy += report.chi_square * data_count_ / 2;
-  if (adapting) return report;
-
-  if (stream_.chain == 0 && !presentation_.mean_modes.empty()) {
-    // A running mean, which unlike a sum loses no precision as the run grows.
-    const double share = 1.0 / ++presentation_.averaged_draws;
-    blend(presentation_.mean_modes, 1 - share, share, work_, team_);
-  }
-  present_work(centre_);
+  task.forces = [this](int y, RowsOut out) { take_forces(y, out); };
+  if (!adapting) task.show = [this](int y, RowsIn centre) { keep_centre(y, centre); };
+  if (!adapting && stream_.chain == 0) ++presentation_.averaged_draws;
+  centre_is_in_work_ = !adapting;
+  const double chi_square = modes_->advance(task);
+  report.chi_square = chi_square / data_count_;
+  report.energy += chi_square / 2;
   return report;
 }
 
-void AlsTSampler::smooth_work() {
+void AlsTSampler::smooth_row(int y, RowsOut rows) const {
   if (presentation_.beam.empty()) return;
-  for_each_row(team_, grid_.height, [&](int y) {
-    for (Plane& plane : work_)
-      multiply_row(plane.row(y), plane.row(y), presentation_.beam.row(y), grid_.width);
-  });
+  const ScratchRows gain = presentation_.beam.row(y);
+  for (float* row : rows) multiply_row(row, row, gain[0], grid_.width);
 }
 
-void AlsTSampler::present_work(std::vector<Map>& maps) {
+void AlsTSampler::present(Planes& modes, std::vector<Map>& maps) {
   const Canvas& canvas = presentation_.canvas;
   const Plane& weight = presentation_.level_weight;
-  smooth_work();
-  maps.resize(work_.size());
-  for (std::size_t i = 0; i < work_.size(); ++i) {
-    Plane& plane = work_[i];
+  maps.resize(modes.size());
+  for_each_map(team_, modes.size(), [&](std::size_t i) {
+    Plane& plane = modes[i];
     transform_.inverse(plane);
     const auto level = static_cast<float>(sum_over_rows(team_, weight.height(), [&](int y) {
       return dot_row(plane.row(y), weight.row(y), grid_.width);
@@ -156,7 +195,12 @@ void AlsTSampler::present_work(std::vector<Map>& maps) {
       std::copy_n(row + canvas.left, canvas.patch.width,
                   &maps[i][static_cast<std::size_t>(y) * canvas.patch.width]);
     });
-  }
+  });
+}
+
+const std::vector<Map>& AlsTSampler::centre() {
+  if (std::exchange(centre_is_in_work_, false)) present(work_, centre_);
+  return centre_;
 }
 
 void AlsTSampler::adopt_parameters(const Sampler& first) {
@@ -165,38 +209,45 @@ void AlsTSampler::adopt_parameters(const Sampler& first) {
 }
 
 std::vector<Map> AlsTSampler::draw() {
+  centre();  // which frees `work_`
+  for_each_row(team_, grid_.height, [&](int y) {
+    const auto rows = rows_of(work_, y);
+    modes_->source_row(y, rows);
+    smooth_row(y, rows);
+  });
   std::vector<Map> maps;
-  modes_->source_modes(work_);
-  present_work(maps);
+  present(work_, maps);
   return maps;
 }
 
 std::vector<Map> AlsTSampler::variance_about_centre() {
-  if (!modes_->mode_variances(work_)) return {};
-  smooth_work();
-  smooth_work();
-  team_.for_each(work_.size(),
-                 [&](std::size_t i, int) { work_[i] = pixel_variance_modes(work_[i]); });
-  transform_.inverse(work_);
-  std::vector<Map> maps;
-  for (const Plane& plane : work_) maps.push_back(presentation_.canvas.cropped(plane));
+  const RadialRows variances = modes_->mode_variances();
+  if (variances.empty()) return {};
+  centre();  // which frees `work_`
+  std::vector<Map> maps(work_.size());
+  team_.for_each(work_.size(), [&](std::size_t i, int) {
+    set_pixel_variance_modes(work_[i], [&](int y, float* out) {
+      const ScratchRows row = variances.row(y);
+      std::fill_n(out, grid_.width, 1.F);
+      multiply_row(out, out, row[i], grid_.width);
+      for (int power = 0; power < 2; ++power) smooth_row(y, {&out, 1});
+    });
+    transform_.inverse(work_[i]);
+    maps[i] = presentation_.canvas.cropped(work_[i]);
+  });
   return maps;
 }
 
 Matrix AlsTSampler::band_powers(std::span<const double> edges) {
   if (presentation_.canvas.has_margin()) {
     if (!patch_spectra_) patch_spectra_.emplace(presentation_.canvas.patch, edges, team_);
-    return patch_spectra_->of(centre_);  // with a margin, the centre is the draw
+    return patch_spectra_->of(centre());  // with a margin, the centre is the draw
   }
   if (!bands_) bands_.emplace(grid_, edges);
-  modes_->source_modes(work_);
-  smooth_work();
-  Matrix powers(static_cast<int>(work_.size()), bands_->count());
-  team_.for_each(work_.size(), [&](std::size_t i, int) {
-    std::ranges::copy(bands_->powers(work_[i].row(0), work_[i].stride()),
-                      powers.values.begin() + static_cast<int>(i) * powers.columns);
+  return bands_->powers(static_cast<int>(work_.size()), team_, [&](int y, RowsOut rows) {
+    modes_->source_row(y, rows);
+    smooth_row(y, rows);
   });
-  return powers;
 }
 
 void AlsTSampler::persist(Archive& archive) {

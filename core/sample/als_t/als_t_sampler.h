@@ -14,7 +14,7 @@ namespace alst {
 // How a chain's sources become output maps. All chains share it.
 struct Presentation {
   Canvas canvas;
-  Plane beam;          // the output's gain for each mode; empty for none
+  RadialRows beam;     // the output's gain for each mode; empty for none
   Plane level_weight;  // draws are shifted to have no mean under this weight; empty for no shift
   // If not empty, the first chain averages its centres' modes here, unsmoothed and uncropped.
   Planes mean_modes;
@@ -36,16 +36,20 @@ class AlsTSampler : public Sampler {
   StepReport step(int iteration, bool adapting) override;
   void adopt_parameters(const Sampler& first) override;
   std::vector<Map> draw() override;
-  const std::vector<Map>& centre() override { return centre_; }
+  const std::vector<Map>& centre() override;
   std::vector<Map> variance_about_centre() override;
   Matrix band_powers(std::span<const double> edges) override;
   void persist(Archive& archive) override;
 
  private:
-  void divide_by_root_laplacian(Plane& modes);
-  double draw_forces(std::size_t source, bool adapting);
-  void smooth_work();
-  void present_work(std::vector<Map>& maps);
+  bool needs_map(std::size_t source, bool adapting) const;
+  void divide_by_root_laplacian(float* out, const float* row, int y) const;
+  std::vector<double> shape_sources(bool adapting);
+  double draw_forces(std::size_t source, bool adapting, double white_squares);
+  void take_forces(int y, RowsOut out) const;
+  void keep_centre(int y, RowsIn centre);
+  void smooth_row(int y, RowsOut rows) const;
+  void present(Planes& modes, std::vector<Map>& maps);
 
   std::unique_ptr<ModeStep> modes_;
   Presentation& presentation_;
@@ -60,6 +64,7 @@ class AlsTSampler : public Sampler {
   Plane laplacian_down_;
   Planes work_;
   std::vector<Map> centre_;
+  bool centre_is_in_work_ = false;  // as modes, and not yet in `centre_`
   std::optional<Bands> bands_;
   std::optional<MapSpectra> patch_spectra_;
 };

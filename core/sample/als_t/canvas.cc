@@ -7,21 +7,29 @@
 
 namespace alst {
 
-Canvas Canvas::around(const Observation& observation, const Beam& output) {
-  const Grid& patch = observation.grid;
+Canvas::Margins Canvas::margins(const Observation& observation, const Beam& output) {
   double sigma = output.sigma_radians();
   for (const Channel& channel : observation.channels)
     sigma = std::max(sigma, channel.beam.sigma_radians());
-  Canvas canvas = without_margin(patch);
-  if (sigma == 0) return canvas;
+  if (sigma == 0) return {};
   // The transform mirrors the margin, so a beam meets false sky only at twice this distance.
   constexpr double kMarginSigmas = 2.5;
-  const auto widened = [&](int length, double pixel_arcmin) {
-    const double margin = std::ceil(kMarginSigmas * sigma / kRadiansPerArcmin / pixel_arcmin) + 1;
-    return fast_transform_length(length + 2 * static_cast<int>(std::min<double>(margin, length)));
+  const auto margin = [&](int length, double pixel_arcmin) {
+    return static_cast<int>(std::min<double>(
+        std::ceil(kMarginSigmas * sigma / kRadiansPerArcmin / pixel_arcmin) + 1, length));
   };
-  canvas.grid.width = widened(patch.width, patch.pixel_width_arcmin);
-  canvas.grid.height = widened(patch.height, patch.pixel_height_arcmin);
+  const Grid& patch = observation.grid;
+  return {margin(patch.width, patch.pixel_width_arcmin),
+          margin(patch.height, patch.pixel_height_arcmin)};
+}
+
+Canvas Canvas::around(const Observation& observation, const Beam& output) {
+  const Grid& patch = observation.grid;
+  const Margins room = margins(observation, output);
+  Canvas canvas = without_margin(patch);
+  if (room.rows == 0) return canvas;
+  canvas.grid.width = fast_transform_length(patch.width + 2 * room.columns);
+  canvas.grid.height = fast_transform_length(patch.height + 2 * room.rows);
   canvas.left = (canvas.grid.width - patch.width) / 2;
   canvas.top = (canvas.grid.height - patch.height) / 2;
   return canvas;

@@ -12,7 +12,13 @@ struct Canvas {
   int left = 0;  // where the patch lies
   int top = 0;
 
-  // Leaves room for the widest of the channels' beams and `output`.
+  // The least room, on each side, for the widest of the channels' beams and `output`.
+  struct Margins {
+    int columns = 0;
+    int rows = 0;
+  };
+  static Margins margins(const Observation& observation, const Beam& output);
+
   static Canvas around(const Observation& observation, const Beam& output);
   static Canvas without_margin(const Grid& patch) { return {patch, patch}; }
 
@@ -20,7 +26,9 @@ struct Canvas {
 
   Map padded(const Map& map, float margin) const;
   Plane plane(const Map& canvas_map) const { return {grid.width, grid.height, canvas_map}; }
-  Planes planes(int count) const { return make_planes(count, grid.width, grid.height); }
+  Planes planes(int count, ThreadTeam& team) const {
+    return make_planes(count, grid.width, grid.height, team);
+  }
   Map cropped(const Plane& plane) const;
 };
 

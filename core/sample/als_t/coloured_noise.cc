@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "core/compute/gaps.h"
-#include "core/compute/radial_table.h"
+#include "core/compute/radial_rows.h"
 #include "core/sample/als_t/prediction.h"
 #include "core/sample/als_t/uneven_problem.h"
 
@@ -66,10 +66,10 @@ bool has_smoothed_noise(const SkyModel& model) {
 WhiteEquivalent white_equivalent(const PatchTask& task, const RunContext& context) {
   const Canvas canvas = task.canvas();
   const ModeModel model(task.model, task.observation.channels);
-  Planes maps =
-      RadialTable(canvas.grid, model.channels() * model.channels(),
-                  [&](double multipole, double* out) { fill_adjustment(model, multipole, out); })
-          .apply(completed_modes(task, canvas, context), context.team);
+  const RadialTable adjustment(
+      canvas.grid, model.channels() * model.channels(),
+      [&](double multipole, double* out) { fill_adjustment(model, multipole, out); });
+  Planes maps = apply_matrices(adjustment, completed_modes(task, canvas, context), context.team);
   CosineTransform(canvas.grid.width, canvas.grid.height, context.team).inverse(maps);
 
   WhiteEquivalent white{task.observation, task.model};
@@ -94,9 +94,11 @@ void restore_coloured_variance(const PatchTask& task, const SkyModel& white, std
            (real.variances(multipole, ones)[source] - assumed.variances(multipole, ones)[source]);
   };
   for (int i = 0; i < real.sources(); ++i) {
-    const Map modes = radial_plane(
-                          grid, [&](double multipole) { return lacking(i, multipole); }, team)
-                          .to_map();
+    Plane variances(grid.width, grid.height);
+    variances.fill(1);
+    filter_modes(
+        variances, grid, [&](double multipole) { return lacking(i, multipole); }, team);
+    const Map modes = variances.to_map();
     const double added =
         std::accumulate(modes.begin() + 1, modes.end(), 0.0) / static_cast<double>(modes.size());
     Component& component = result.components[i];

@@ -19,6 +19,8 @@ constexpr double kLeastScaleShare = 0.1;
 // The fitted spectrum says that the scale averages 1. Where noise hides most modes, EM alone has
 // too little grip to keep it there.
 constexpr double kPullToSpectrum = 0.15;
+// A ceiling is at least this many times the greatest weight.
+constexpr double kLeastRoom = 1.01;
 constexpr int kIterationsPerUniformFit = 15;
 // Few iterations are left for the tails once a local scale is fitted.
 constexpr int kIterationsPerTailFit = 3;
@@ -35,25 +37,33 @@ void blur(Plane& map, double sigma_pixels, double gain, CosineTransform& transfo
   transform.inverse(map);
 }
 
-double geometric_mean(const Plane& plane) {
+double geometric_mean(const Plane& plane, ThreadTeam& team) {
   constexpr int kSkip = 4;
-  double sum = 0, count = 0;
-  for (int y = 0; y < plane.height(); y += kSkip) {
-    for (int x = 0; x < plane.width(); x += kSkip, ++count)
-      sum += std::log(std::max(plane(x, y), 1e-12F));
-  }
-  return std::exp(sum / count);
+  const int columns = (plane.width() + kSkip - 1) / kSkip,
+            rows = (plane.height() + kSkip - 1) / kSkip;
+  const double logs = sum_over_rows(team, rows, [&](int row) {
+    // Eight floats cannot take a product out of a double's range.
+    constexpr int kFactors = 8;
+    double sum = 0;
+    for (int first = 0; first < columns; first += kFactors) {
+      double product = 1;
+      for (int column = first; column < std::min(columns, first + kFactors); ++column)
+        product *= std::clamp(plane(column * kSkip, row * kSkip), 1e-12F, 1e37F);
+      sum += std::log(product);
+    }
+    return sum;
+  });
+  return std::exp(logs / columns / rows);
 }
 
 }  // namespace
 
 EdgePrior::EdgePrior(int width, int height, const Settings& settings, ThreadTeam& team)
     : team_(team),
+      width_(width),
+      height_(height),
       settings_(settings),
-      parameters_{settings.degrees_of_freedom},
-      state_{{Plane(width, height), Plane(width, height)},
-             {Plane(width, height), Plane(width, height)}} {
-  for (Plane& slack : state_.slack) slack.fill(1);
+      parameters_{settings.degrees_of_freedom} {
   if (settings.smoothing_pixels > 0) {
     local_scale_ = Plane(width, height);
     local_scale_.fill(1);
@@ -147,7 +157,7 @@ void EdgePrior::average_local_scale(int iteration) {
 
 void EdgePrior::bound_local_scale() {
   const int width = local_scale_.width(), height = local_scale_.height();
-  parameters_.scale = geometric_mean(local_scale_);
+  parameters_.scale = geometric_mean(local_scale_, team_);
   const auto floor =
       static_cast<float>(std::max(kLeastScaleShare * parameters_.scale, settings_.least_scale));
   std::vector<Extremes> rows(height);
@@ -164,11 +174,18 @@ void EdgePrior::cover_weights() {
     return;
   }
   parameters_.gamma_limit = chi_square_exceeded(parameters_.degrees_of_freedom + 1, kCutTail) / 2;
-  const double greatest_weight =
-      has_tails() ? 2 * parameters_.gamma_limit / parameters_.degrees_of_freedom : 1;
-  const double needed = greatest_weight / parameters_.least_scale;
-  if (parameters_.ceiling < 1.01 * needed || parameters_.ceiling > 1.6 * needed)
+  const double needed = greatest_weight();
+  if (parameters_.ceiling < kLeastRoom * needed || parameters_.ceiling > 1.6 * needed)
     parameters_.ceiling = 1.25 * needed;
+}
+
+double EdgePrior::greatest_weight() const {
+  return (has_tails() ? 2 * parameters_.gamma_limit / parameters_.degrees_of_freedom : 1) /
+         parameters_.least_scale;
+}
+
+void EdgePrior::tighten_ceiling() {
+  if (!is_gaussian()) parameters_.ceiling = kLeastRoom * greatest_weight();
 }
 
 void EdgePrior::adopt_parameters(const EdgePrior& other) {
@@ -176,14 +193,29 @@ void EdgePrior::adopt_parameters(const EdgePrior& other) {
   local_scale_ = other.local_scale_;
 }
 
+void EdgePrior::make_state(int sides_with_slack) {
+  if (std::exchange(sides_with_slack_, sides_with_slack) == sides_with_slack) return;
+  next_iteration_ = -1;
+  for (int side = 0; side < 2; ++side) {
+    if (state_.force[side].empty()) state_.force[side] = Plane(width_, height_);
+    state_.slack[side] = side < sides_with_slack ? Plane(width_, height_) : Plane();
+    state_.slack[side].fill(1);
+  }
+}
+
 double EdgePrior::draw(Plane& shaped, const RandomStream& stream) {
+  make_state(has_tails() ? 2 : 1);
   EdgeLaw now = law();
   if (stream.iteration != next_iteration_) now.relaxation = 0;
   next_iteration_ = stream.iteration + 1;
-  const double energy = sum_over_rows(team_, shaped.height(), [&](int y) {
-    return (has_tails() ? draw_edges : draw_gaussian_edges)(shaped, now, stream, y, state_);
+  // A band's first row must wait, because the band above reads it.
+  const double energy = sum_over_rows(team_, height_, [&](int y) {
+    const double part =
+        (has_tails() ? draw_edges : draw_gaussian_edges)(shaped, now, stream, y, state_);
+    if (y % kRowsInBand != 0) gather_forces(state_, y, shaped);
+    return part;
   });
-  for_each_row(team_, shaped.height(), [&](int y) { gather_forces(state_, y, shaped); });
+  for_each_band(team_, height_, [&](RowBand band) { gather_forces(state_, band.top, shaped); });
   return energy;
 }
 
@@ -195,7 +227,9 @@ PriorEstimate EdgePrior::estimate() const {
 
 void EdgePrior::persist(Archive& archive) {
   bool averaging = !mean_scale_.empty();
-  archive(averaging);
+  int sides_with_slack = sides_with_slack_;
+  archive(averaging, sides_with_slack);
+  make_state(sides_with_slack);
   if (!averaging) mean_scale_ = Plane();
   archive(parameters_, next_iteration_, local_scale_, mean_scale_, std::span(state_.force),
           std::span(state_.slack));

@@ -40,8 +40,10 @@ class EdgePrior {
   // prior's energy.
   double draw(Plane& shaped, const RandomStream& stream);
 
-  // mu: the stiffness that bounds every edge's. It moves only in adapt(), and seldom.
+  // mu: the stiffness that bounds every edge's. It seldom moves.
   double ceiling() const { return parameters_.ceiling; }
+  // Once nothing adapts, room to spare would only slow the chain.
+  void tighten_ceiling();
   // Adler's over-relaxation, which cuts the slowdown from a high ceiling to its square root.
   double relaxation() const;
 
@@ -64,14 +66,19 @@ class EdgePrior {
   void fit_local_scale(const Plane& shaped, CosineTransform& transform);
   void average_local_scale(int iteration);
   void bound_local_scale();
+  double greatest_weight() const;
   void cover_weights();
+  void make_state(int sides_with_slack);
 
   ThreadTeam& team_;
+  int width_;
+  int height_;
   Settings settings_;
   Parameters parameters_;
   Plane local_scale_;
   Plane mean_scale_;  // its running mean, while it is fitted
-  EdgeState state_;
+  EdgeState state_;   // only the planes that the last draw needed
+  int sides_with_slack_ = 0;
   std::int64_t next_iteration_ = -1;  // the one whose forces may be reflections of these
 };
 

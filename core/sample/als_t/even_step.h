@@ -23,7 +23,7 @@ class EvenProblem {
  private:
   class Step;
 
-  Planes factor_planes(const std::vector<double>& ceilings, Planes reused) const;
+  RadialRows factors(const std::vector<double>& ceilings) const;
   double zero_mode_width() const { return keeps_zero_mode_ ? kZeroModeWidth : 1e-9; }
   std::vector<double> zero_mode_ceilings(std::vector<double> ceilings) const;
   void solve(const Planes& data);
@@ -32,7 +32,7 @@ class EvenProblem {
   const ModeModel& model_;
   bool keeps_zero_mode_;
   ThreadTeam& team_;
-  Planes root_;
+  RadialRows root_;
   Planes wiener_;
   double wiener_chi_square_ = 0;
 };

@@ -2,8 +2,7 @@
 
 #include <span>
 
-#include "core/compute/plane.h"
-#include "core/compute/random.h"
+#include "core/compute/row_math.h"
 
 // The inner loops of als-t, a row at a time. docs/method.md has the mathematics.
 namespace alst {
@@ -11,7 +10,7 @@ namespace alst {
 // Each pixel owns the edges to its right and below it.
 struct EdgeState {
   Plane force[2];  // v
-  Plane slack[2];  // the root of (mu - w)
+  Plane slack[2];  // the root of (mu - w); Gaussian edges share the first
 };
 
 struct EdgeLaw {
@@ -38,20 +37,21 @@ void gather_forces(const EdgeState& state, int y, Plane& out);
 double edge_loads(const Plane& shaped, const EdgeLaw& law, int y, Plane& out);
 
 // Divides by the root of the Laplacian's eigenvalue, `across` + `down`. The zero mode becomes zero.
-void divide_by_root_laplacian(float* row, const float* across, float down, int width);
+void divide_by_root_laplacian(float* out, const float* row, const float* across, float down,
+                              int width);
 
-// The modes under even noise, as offsets from their Wiener solution in the prior's own units.
+// A row of the modes under even noise, as offsets from their Wiener solution in the prior's units.
 struct EvenModes {
-  const Planes& wiener;
-  const Planes& factor;  // of M = F + mu, packed
+  int width = 0;
+  RowsIn wiener;
+  RowsIn factor;  // of M = F + mu, packed
   std::span<const float> ceilings;
   std::span<const float> relaxations;
-  Planes& offsets;
+  RowsOut offsets;
 };
 
 // Draws new offsets. `work` holds the modes' forces, and is left with their conditional means.
-// Returns the change in chi-square from the Wiener solution's. Uses a purpose for every four
-// sources.
-double draw_even_modes(const EvenModes& modes, RandomStream stream, int y, Planes& work);
+// Returns the change in chi-square from the Wiener solution's. Uses a purpose for each source.
+double draw_even_modes(const EvenModes& modes, RandomStream stream, int y, RowsOut work);
 
 }  // namespace alst

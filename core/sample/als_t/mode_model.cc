@@ -25,10 +25,6 @@ ModeModel::ModeModel(const SkyModel& sky, const std::vector<Channel>& channels) 
   for (const Channel& channel : channels) beams_.push_back(channel.beam);
 }
 
-bool ModeModel::has_beams() const {
-  return std::ranges::any_of(beams_, [](const Beam& beam) { return beam != Beam{}; });
-}
-
 double ModeModel::beam(int channel, double multipole) const {
   // Smaller gains would make subnormal floats, which some processors handle slowly.
   const double gain = beams_[channel].at(multipole);
@@ -83,6 +79,12 @@ Matrix ModeModel::wiener_filter(double multipole, const Matrix& mixing) const {
     }
   }
   return filter;
+}
+
+RadialTable ModeModel::wiener_table(const Grid& grid) const {
+  return {grid, sources() * channels(), [&](double multipole, double* out) {
+            std::ranges::copy(wiener_filter(multipole, sky_.mixing).values, out);
+          }};
 }
 
 }  // namespace alst

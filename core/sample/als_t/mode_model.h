@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "core/compute/radial_table.h"
 #include "core/model/observation.h"
 #include "core/model/sky_model.h"
 
@@ -16,7 +17,6 @@ class ModeModel {
   const SkyModel& sky() const { return sky_; }
   int sources() const { return sky_.source_count(); }
   int channels() const { return sky_.mixing.rows; }
-  bool has_beams() const;
 
   double beam_fwhm_arcmin(int channel) const { return beams_[channel].fwhm_arcmin; }
   double beam(int channel, double multipole) const;
@@ -32,6 +32,7 @@ class ModeModel {
 
   // The matrix, source by channel, that takes data to the Wiener estimate of s.
   Matrix wiener_filter(double multipole, const Matrix& mixing) const;
+  RadialTable wiener_table(const Grid& grid) const;
 
  private:
   // N^-1/2 B A C

@@ -1,10 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <vector>
 
-#include "core/compute/plane.h"
-#include "core/compute/random.h"
+#include "core/compute/radial_rows.h"
+#include "core/compute/row_math.h"
 
 namespace alst {
 
@@ -20,6 +21,7 @@ enum Purpose : std::uint32_t {
   kMixingPurpose = 0x6000,
   kColourPurpose = 0x7000,
   kMomentumPurpose = 0x8000,
+  kRimPurpose = 0x9000,
 };
 
 inline RandomStream for_purpose(RandomStream stream, std::uint32_t purpose) {
@@ -27,10 +29,17 @@ inline RandomStream for_purpose(RandomStream stream, std::uint32_t purpose) {
   return stream;
 }
 
-// The edges' stiffness and over-relaxation, for each source.
-struct Stiffness {
+// What a step is given, and where it leaves its result. Rows may be visited in any order and on any
+// thread, and a row's forces are asked for before its centre is shown.
+struct StepTask {
+  RandomStream stream;
+  bool adapting = false;
+  // The edges' stiffness and over-relaxation, for each source.
   std::vector<double> ceilings;
   std::vector<double> relaxations;
+  std::function<void(int y, RowsOut out)> forces;  // on x
+  // Takes the centre of s (see Sampler::centre). Empty if it is not wanted.
+  std::function<void(int y, RowsIn centre)> show;
 };
 
 // One chain's sources, and the step that moves them given the edges' forces. Everything is in
@@ -39,16 +48,14 @@ class ModeStep {
  public:
   virtual ~ModeStep() = default;
 
-  virtual void white_modes(Planes& out) const = 0;
-  virtual void source_modes(Planes& out) const = 0;
+  virtual void white_row(int y, RowsOut out) const = 0;
+  virtual void source_row(int y, RowsOut out) const = 0;
 
-  // `work` holds the forces on x, and is left with the centre of s (see Sampler::centre).
-  // Returns chi-square for each datum.
-  virtual double advance(Planes& work, const Stiffness& stiffness, const RandomStream& stream,
-                         bool adapting) = 0;
+  // Returns chi-square.
+  virtual double advance(const StepTask& task) = 0;
 
-  // Each mode's variance about the centre, or false where the centre is the draw.
-  virtual bool mode_variances(Planes& /*out*/) const { return false; }
+  // Each mode's variance about the centre, or empty where the centre is the draw.
+  virtual RadialRows mode_variances() const { return {}; }
 
   virtual void persist(Archive& archive) = 0;
 };

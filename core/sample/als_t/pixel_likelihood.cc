@@ -2,13 +2,24 @@
 
 #include <cmath>
 
-#include "core/compute/radial_table.h"
-#include "core/compute/row_math.h"
 #include "core/compute/rows.h"
 #include "core/model/noise_level.h"
 #include "core/sample/als_t/mode_step.h"
 
 namespace alst {
+namespace {
+
+WeighedSums total_of(std::span<const WeighedSums> rows) {
+  WeighedSums total;
+  for (const WeighedSums& row : rows) {
+    total.values += row.values;
+    total.squares += row.squares;
+  }
+  return total;
+}
+
+}  // namespace
+
 PixelLikelihood::PixelLikelihood(const Observation& observation, const Canvas& canvas,
                                  const ModeModel& model, bool zero_levels_known, ThreadTeam& team)
     : model_(model),
@@ -16,118 +27,150 @@ PixelLikelihood::PixelLikelihood(const Observation& observation, const Canvas& c
       team_(team),
       grid_(canvas.grid),
       transform_(grid_.width, grid_.height, team),
-      residuals_(canvas.planes(model.channels())),
-      ones_(grid_.width, 1) {
-  ones_.fill(1);
-  level_chi_squares_.resize(model.channels());
-  for (int k = 0; k < model.channels(); ++k) {
-    add_channel(observation.channels[k], k, canvas);
-    if (model.has_beams())
-      gains_.push_back(radial_plane(
-          grid_, [&](double multipole) { return model.beam(k, multipole); }, team));
+      mixing_(model.sky().mixing.values.begin(), model.sky().mixing.values.end()),
+      data_(model.channels()),
+      weights_(model.channels()),
+      total_weights_(model.channels()) {
+  for (int i = 0; i < model.sources(); ++i) {
+    for (int k = 0; k < model.channels(); ++k)
+      transposed_mixing_.push_back(mixing_[k * model.sources() + i]);
   }
+  team.for_each(model.channels(), [&](std::size_t k, int) {
+    set_channel(observation.channels[k], static_cast<int>(k), canvas);
+  });
+  if (!has_beams(observation.channels)) return;
+  gains_ = RadialRows(RadialTable(grid_, model.channels(), [&](double multipole, double* out) {
+    for (int k = 0; k < model.channels(); ++k) out[k] = model.beam(k, multipole);
+  }));
+  channels_ = canvas.planes(model.channels(), team);
 }
 
-void PixelLikelihood::add_channel(const Channel& channel, int index, const Canvas& canvas) {
+void PixelLikelihood::set_channel(const Channel& channel, int index, const Canvas& canvas) {
   const SkyModel& sky = model_.sky();
   const NoiseLevel noise(channel, sky.noise_rms[index], sky.noise_fitted[index]);
-  Map weight(channel.map.size());
-  double total = 0, level = 0;
-  for (std::size_t i = 0; i < weight.size(); ++i) {
-    if (std::isnan(channel.map[i])) continue;
-    weight[i] = static_cast<float>(noise.weight(i));
-    total += weight[i];
-    level += static_cast<double>(weight[i]) * channel.map[i];
-    ++data_count_;
-  }
-  total_weights_.push_back(total);
-  weights_.push_back(canvas.plane(canvas.padded(weight, 0)));
-
-  Map map = canvas.padded(channel.map, NAN);
-  const double offset = zero_levels_known_ || total == 0 ? 0 : level / total;
-  for (float& value : map) value = std::isnan(value) ? 0 : static_cast<float>(value - offset);
-  data_.push_back(canvas.plane(map));
-}
-
-void PixelLikelihood::mix(const Planes& sources, int channel, int y, float* out) const {
-  for (int i = 0; i < model_.sources(); ++i) {
-    blend_row(out, i == 0 ? 0 : 1, static_cast<float>(model_.sky().mixing(channel, i)),
-              sources[i].row(y), grid_.width);
-  }
-}
-
-// Mixing commutes with the transform, so without gains only the sources are transformed.
-void PixelLikelihood::predict(const Planes& sources) {
-  for_each_row(team_, grid_.height, [&](int y) {
-    for (int k = 0; k < model_.channels(); ++k) {
-      float* out = residuals_[k].row(y);
-      mix(sources, k, y, out);
-      if (!gains_.empty()) multiply_row(out, out, gains_[k].row(y), grid_.width);
-    }
-  });
-  if (!gains_.empty()) transform_.inverse(residuals_);
-}
-
-void PixelLikelihood::remove_zero_levels() {
-  if (zero_levels_known_) return;
-  team_.for_each(residuals_.size(), [&](std::size_t k, int) {
-    if (total_weights_[k] == 0) return;
-    double sum = 0;
-    for (int y = 0; y < grid_.height; ++y)
-      sum += dot_row(residuals_[k].row(y), ones_.row(0), grid_.width);
-    const auto level = static_cast<float>(sum / total_weights_[k]);
-    for (int y = 0; y < grid_.height; ++y)
-      blend_row(residuals_[k].row(y), 1, -level, weights_[k].row(y), grid_.width);
-    level_chi_squares_[k] = sum * level;
-  });
-}
-
-void PixelLikelihood::project(Planes& gradient) {
-  if (!gains_.empty()) transform_.forward(residuals_);
-  for_each_row(team_, grid_.height, [&](int y) {
-    for (int k = 0; k < model_.channels(); ++k) {
-      float* residual = residuals_[k].row(y);
-      if (!gains_.empty()) multiply_row(residual, residual, gains_[k].row(y), grid_.width);
-      for (int i = 0; i < model_.sources(); ++i) {
-        blend_row(gradient[i].row(y), k == 0 ? 0 : 1, static_cast<float>(model_.sky().mixing(k, i)),
-                  residual, grid_.width);
+  Plane& weights = weights_[index] = Plane(grid_.width, grid_.height);
+  Plane& data = data_[index] = Plane(grid_.width, grid_.height);
+  const auto for_each_datum = [&](const auto& visit) {
+    for (int y = 0, i = 0; y < canvas.patch.height; ++y) {
+      for (int x = 0; x < canvas.patch.width; ++x, ++i) {
+        if (!std::isnan(channel.map[i])) visit(canvas.left + x, canvas.top + y, i);
       }
     }
+  };
+  double total = 0, level = 0;
+  for_each_datum([&](int x, int y, int i) {
+    const double weight = weights(x, y) = static_cast<float>(noise.weight(i));
+    total += weight;
+    level += weight * channel.map[i];
   });
-  if (gains_.empty()) transform_.forward(gradient);
+  total_weights_[index] = total;
+  const double offset = zero_levels_known_ || total == 0 ? 0 : level / total;
+  for_each_datum(
+      [&](int x, int y, int i) { data(x, y) = static_cast<float>(channel.map[i] - offset); });
 }
 
-double PixelLikelihood::gradient(const Planes& sources, Data data, Planes& gradient) {
-  if (gains_.empty()) {
-    team_.for_each(sources.size(), [&](std::size_t i, int) { gradient[i] = sources[i]; });
-    transform_.inverse(gradient);
-  }
-  predict(gains_.empty() ? gradient : sources);
-  double chi_square = sum_over_rows(team_, grid_.height, [&](int y) {
-    double sum = 0;
-    for (int k = 0; k < model_.channels(); ++k) {
-      if (data == Data::kInclude)
-        blend_row(residuals_[k].row(y), 1, -1, data_[k].row(y), grid_.width);
-      sum += weigh_row(residuals_[k].row(y), weights_[k].row(y), grid_.width);
-    }
-    return sum;
+void PixelLikelihood::predict(RowsIn sources, int channel, float* out) const {
+  mix_rows(out, 0, &mixing_[channel * sources.size()], sources, grid_.width);
+}
+
+void PixelLikelihood::add_up_channels(RowsIn channels, RowsOut sources) const {
+  for (std::size_t i = 0; i < sources.size(); ++i)
+    mix_rows(sources[i], 0, &transposed_mixing_[i * channels.size()], channels, grid_.width);
+}
+
+float PixelLikelihood::zero_level(int channel, const WeighedSums& sums) const {
+  if (zero_levels_known_ || total_weights_[channel] == 0) return 0;
+  return static_cast<float>(sums.values / total_weights_[channel]);
+}
+
+double PixelLikelihood::project_without_beams(const WeighedResiduals& residuals, Planes& gradient) {
+  const int channels = model_.channels(), height = grid_.height;
+  std::vector<WeighedSums> sums(channels * height);
+  for_each_row(team_, height, [&](int y) {
+    const ScratchRows rows(channels, grid_.width);
+    for (int k = 0; k < channels; ++k) sums[k * height + y] = residuals(k, y, rows[k]);
+    add_up_channels(rows, rows_of(gradient, y));
   });
-  remove_zero_levels();
-  for (const double explained : level_chi_squares_) chi_square -= explained;
-  project(gradient);
+  double chi_square = 0;
+  std::vector<float> factors = transposed_mixing_;
+  for (int k = 0; k < channels; ++k) {
+    const WeighedSums total = total_of(std::span(sums).subspan(k * height, height));
+    const float level = zero_level(k, total);
+    chi_square += total.squares - level * total.values;
+    for (int i = 0; i < model_.sources(); ++i) factors[i * channels + k] *= -level;
+  }
+  for_each_row(team_, zero_levels_known_ ? 0 : height, [&](int y) {
+    const auto weights = rows_of(weights_, y);
+    for (int i = 0; i < model_.sources(); ++i)
+      mix_rows(gradient[i].row(y), 1, &factors[i * channels], weights, grid_.width);
+  });
+  transform_.forward(gradient);
   return chi_square;
 }
 
-Planes PixelLikelihood::random_gradient(const RandomStream& stream) {
-  team_.for_each(residuals_.size(), [&](std::size_t k, int) {
-    fill_normal(residuals_[k], for_purpose(stream, kNoisePurpose + k));
-    for (int y = 0; y < grid_.height; ++y) {
-      for (int x = 0; x < grid_.width; ++x) residuals_[k](x, y) *= std::sqrt(weights_[k](x, y));
+// With `predicted`, the channels' planes hold the modes of what the sources predict.
+double PixelLikelihood::project_through_beams(const WeighedResiduals& residuals, bool predicted,
+                                              Planes& gradient) {
+  std::vector<double> chi_squares(channels_.size());
+  for_each_map(team_, channels_.size(), [&](std::size_t index) {
+    const int k = static_cast<int>(index);
+    Plane& plane = channels_[k];
+    if (predicted) transform_.inverse(plane);
+    std::vector<WeighedSums> sums(grid_.height);
+    for_each_row(team_, grid_.height, [&](int y) { sums[y] = residuals(k, y, plane.row(y)); });
+    const WeighedSums total = total_of(sums);
+    const float level = zero_level(k, total);
+    chi_squares[k] = total.squares - level * total.values;
+    for_each_row(team_, level == 0 ? 0 : grid_.height, [&](int y) {
+      blend_row(plane.row(y), 1, -level, weights_[k].row(y), grid_.width);
+    });
+    transform_.forward(plane);
+  });
+  for_each_row(team_, grid_.height, [&](int y) {
+    const ScratchRows seen = gains_.row(y);
+    for (std::size_t k = 0; k < channels_.size(); ++k)
+      multiply_row(seen[k], channels_[k].row(y), seen[k], grid_.width);
+    add_up_channels(seen, rows_of(gradient, y));
+  });
+  return std::reduce(chi_squares.begin(), chi_squares.end());
+}
+
+double PixelLikelihood::gradient(const Planes& sources, Data data, Planes& gradient) {
+  const auto weigh = [&](int k, int y, float* row) {
+    if (data == Data::kInclude) blend_row(row, 1, -1, data_[k].row(y), grid_.width);
+    return weigh_row(row, weights_[k].row(y), grid_.width);
+  };
+  if (gains_.empty()) {
+    transform_.inverse(sources, gradient);
+    return project_without_beams(
+        [&](int k, int y, float* row) {
+          predict(rows_of(gradient, y), k, row);
+          return weigh(k, y, row);
+        },
+        gradient);
+  }
+  for_each_row(team_, grid_.height, [&](int y) {
+    const ScratchRows gains = gains_.row(y);
+    for (int k = 0; k < model_.channels(); ++k) {
+      float* row = channels_[k].row(y);
+      predict(rows_of(sources, y), k, row);
+      multiply_row(row, row, gains[k], grid_.width);
     }
   });
-  remove_zero_levels();
-  Planes gradient = make_planes(model_.sources(), grid_.width, grid_.height);
-  project(gradient);
+  return project_through_beams(weigh, true, gradient);
+}
+
+Planes PixelLikelihood::random_gradient(const RandomStream& stream) {
+  const auto noise = [&](int k, int y, float* row) {
+    fill_normal_row(row, for_purpose(stream, kNoisePurpose + k), y, grid_.width);
+    const float* weights = weights_[k].row(y);
+    WeighedSums sums;
+    for (int x = 0; x < grid_.width; ++x) sums.values += row[x] *= std::sqrt(weights[x]);
+    return sums;
+  };
+  Planes gradient = make_planes(model_.sources(), grid_.width, grid_.height, team_);
+  gains_.empty() ? project_without_beams(noise, gradient)
+                 : project_through_beams(noise, false, gradient);
   return gradient;
 }
 

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "core/compute/cosine_transform.h"
-#include "core/compute/random.h"
+#include "core/compute/radial_rows.h"
+#include "core/compute/row_math.h"
 #include "core/sample/als_t/canvas.h"
 #include "core/sample/als_t/mode_model.h"
 
@@ -25,28 +26,31 @@ class PixelLikelihood {
   Planes random_gradient(const RandomStream& stream);
 
   const Planes& weights() const { return weights_; }
-  double data_count() const { return data_count_; }
 
  private:
-  void add_channel(const Channel& channel, int index, const Canvas& canvas);
-  void mix(const Planes& sources, int channel, int y, float* out) const;
-  void predict(const Planes& sources);
-  void remove_zero_levels();
-  void project(Planes& gradient);
+  // Fills a row with a channel's weighted residuals, and returns their sums.
+  using WeighedResiduals = std::function<WeighedSums(int channel, int y, float* row)>;
+
+  void set_channel(const Channel& channel, int index, const Canvas& canvas);
+  void predict(RowsIn sources, int channel, float* out) const;
+  void add_up_channels(RowsIn channels, RowsOut sources) const;
+  float zero_level(int channel, const WeighedSums& sums) const;
+  double project_without_beams(const WeighedResiduals& residuals, Planes& gradient);
+  double project_through_beams(const WeighedResiduals& residuals, bool predicted, Planes& gradient);
 
   const ModeModel& model_;
   bool zero_levels_known_;
   ThreadTeam& team_;
   Grid grid_;
   CosineTransform transform_;
+  std::vector<float> mixing_;
+  std::vector<float> transposed_mixing_;
   Planes data_;
   Planes weights_;
-  Planes gains_;  // the beams'; empty if there are none
-  Planes residuals_;
-  Plane ones_;
   std::vector<double> total_weights_;
-  std::vector<double> level_chi_squares_;
-  double data_count_ = 0;
+  // Mixing commutes with the transform, so only beams need each channel's own modes.
+  RadialRows gains_;
+  Planes channels_;
 };
 
 }  // namespace alst

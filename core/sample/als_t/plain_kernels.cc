@@ -57,39 +57,35 @@ double plain_draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStr
   return (law.degrees_of_freedom + 1) / 2 * energy;
 }
 
-double plain_draw_even_modes(const EvenModes& modes, RandomStream stream, int y, Planes& work) {
-  const int sources = static_cast<int>(work.size()), width = work[0].width();
+double plain_draw_even_modes(const EvenModes& modes, RandomStream stream, int y, RowsOut work) {
+  const int sources = static_cast<int>(work.size()), width = modes.width;
   double chi_square = 0;
   for (int x = 0; x < width; ++x) {
     double factor[kMaxSources * kMaxSources], mean[kMaxSources], drawn[kMaxSources];
     for (int i = 0; i < sources; ++i) {
       for (int j = 0; j <= i; ++j) {
-        const Plane& entry = modes.factor[packed_index(i, j)];
-        factor[i * sources + j] = entry.empty() ? 0 : entry(x, y);
+        const float* entry = modes.factor[packed_index(i, j)];
+        factor[i * sources + j] = entry == nullptr ? 0 : entry[x];
       }
-      mean[i] = work[i](x, y) + (1 - modes.ceilings[i]) * modes.wiener[i](x, y);
+      mean[i] = work[i][x] + (1 - modes.ceilings[i]) * modes.wiener[i][x];
     }
     solve_lower(factor, sources, mean);
-    std::array<std::uint32_t, 4> words{};
-    std::array<float, 2> noise{};
-    RandomStream group = stream;
-    for (int i = 0; i < sources; ++i) {
-      if (i % 4 == 0) words = random_words(group, y * width + x);
-      if (i % 4 == 0) ++group.purpose;
-      if (i % 2 == 0) noise = to_normals(words[i % 4], words[i % 4 + 1]);
+    RandomStream own = stream;
+    for (int i = 0; i < sources; ++i, ++own.purpose) {
       double old = -mean[i];
-      for (int j = i; j < sources; ++j) old += factor[j * sources + i] * modes.offsets[j](x, y);
+      for (int j = i; j < sources; ++j) old += factor[j * sources + i] * modes.offsets[j][x];
       const double pivot = factor[i * sources + i], data = 1 - modes.ceilings[i] / (pivot * pivot);
       const double relaxation = modes.relaxations[i] * (1 - data * data * data);
-      drawn[i] = mean[i] - relaxation * old + std::sqrt(1 - relaxation * relaxation) * noise[i % 2];
+      drawn[i] = mean[i] - relaxation * old +
+                 std::sqrt(1 - relaxation * relaxation) * normal_at(own, x, y, width);
       chi_square += drawn[i] * drawn[i];
     }
     solve_upper(factor, sources, mean);
     solve_upper(factor, sources, drawn);
     for (int i = 0; i < sources; ++i) {
-      chi_square -= drawn[i] * (modes.ceilings[i] * drawn[i] + 2 * modes.wiener[i](x, y));
-      modes.offsets[i](x, y) = static_cast<float>(drawn[i]);
-      work[i](x, y) = static_cast<float>(modes.wiener[i](x, y) + mean[i]);
+      chi_square -= drawn[i] * (modes.ceilings[i] * drawn[i] + 2 * modes.wiener[i][x]);
+      modes.offsets[i][x] = static_cast<float>(drawn[i]);
+      work[i][x] = static_cast<float>(modes.wiener[i][x] + mean[i]);
     }
   }
   return chi_square;

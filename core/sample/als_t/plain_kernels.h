@@ -9,6 +9,6 @@ namespace alst {
 double plain_draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
                         EdgeState& state);
 
-double plain_draw_even_modes(const EvenModes& modes, RandomStream stream, int y, Planes& work);
+double plain_draw_even_modes(const EvenModes& modes, RandomStream stream, int y, RowsOut work);
 
 }  // namespace alst

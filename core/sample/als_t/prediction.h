@@ -20,6 +20,9 @@ Map gaussian_field(const Grid& grid, const std::function<double(double)>& power,
 // Cosine modes of maps on a flat grid.
 Planes modes_of(const std::vector<Map>& maps, const Grid& grid, ThreadTeam& team);
 
+// The modes of the patch alone, from those of its canvas.
+Planes cropped_modes(const Planes& modes, const Canvas& canvas, ThreadTeam& team);
+
 // The sources' modes mixed by the channel's row of `mixing`, then smoothed.
 Map predict(const Planes& modes, const Matrix& mixing, int channel, const Beam& beam,
             const Canvas& canvas, ThreadTeam& team);

@@ -3,21 +3,16 @@
 #include <cmath>
 
 #include "core/compute/gaps.h"
-#include "core/compute/radial_table.h"
-#include "core/compute/row_math.h"
 #include "core/compute/rows.h"
 #include "core/compute/small_matrix.h"
 
 namespace alst {
 namespace {
 
-double dot(const Planes& a, const Planes& b, ThreadTeam& team) {
-  return sum_over_rows(team, a[0].height(), [&](int y) {
-    double sum = 0;
-    for (std::size_t i = 0; i < a.size(); ++i)
-      sum += dot_row(a[i].row(y), b[i].row(y), a[i].width());
-    return sum;
-  });
+double dot(RowsIn a, RowsIn b, int width) {
+  double sum = 0;
+  for (std::size_t i = 0; i < a.size(); ++i) sum += dot_row(a[i], b[i], width);
+  return sum;
 }
 
 // Of a symmetric tridiagonal matrix, by bisection on its Sturm sequence.
@@ -47,60 +42,50 @@ Planes filter_filled_maps(const Observation& observation, const Canvas& canvas,
     modes[k] = canvas.plane(map);
   });
   CosineTransform(grid.width, grid.height, team).forward(modes);
-  Planes sources =
-      RadialTable(grid, model.sources() * model.channels(), [&](double multipole, double* out) {
-        std::ranges::copy(model.wiener_filter(multipole, model.sky().mixing).values, out);
-      }).apply(modes, team);
+  Planes sources = apply_matrices(model.wiener_table(grid), modes, team);
   for (Plane& plane : sources) plane(0, 0) *= keeps_zero_mode ? 1 : 0;
   return sources;
 }
 
 }  // namespace
 
-struct UnevenProblem::Descent {
-  Planes solution;
-  double greatest_eigenvalue = 0;
-};
-
 UnevenProblem::UnevenProblem(const Observation& observation, const Canvas& canvas,
                              const ModeModel& model, bool keeps_zero_mode,
                              const RunContext& context)
-    : grid_(canvas.grid),
+    : observation_(observation),
+      canvas_(canvas),
+      grid_(canvas_.grid),
       model_(model),
       keeps_zero_mode_(keeps_zero_mode),
       context_(context),
-      likelihood_(observation, canvas, model, keeps_zero_mode, context.team),
-      first_guess_(filter_filled_maps(observation, canvas, model, keeps_zero_mode, context.team)),
-      scratch_(planes()) {
+      likelihood_(observation, canvas, model, keeps_zero_mode, context.team) {
   const int sources = model.sources();
-  RadialTable(grid_, packed_size(sources), [&](double multipole, double* out) {
-    const Matrix root = model.root(multipole);
-    Matrix inverse(sources, sources);
-    for (int i = 0; i < sources; ++i) {
-      inverse(i, i) = 1;
-      solve_upper(root.values.data(), sources, &inverse(i, 0));
-    }
-    pack_lower(inverse.values.data(), sources, out);
-  }).expand(inverse_root_, context.team);
-  for (Plane& plane : inverse_root_) {
-    if (!plane.empty()) plane(0, 0) /= kZeroModeWidth;
-  }
+  inverse_root_ =
+      RadialRows(RadialTable(grid_, packed_size(sources), [&](double multipole, double* out) {
+        const Matrix root = model.root(multipole);
+        Matrix inverse(sources, sources);
+        for (int i = 0; i < sources; ++i) {
+          inverse(i, i) = 1;
+          solve_upper(root.values.data(), sources, &inverse(i, 0));
+        }
+        pack_lower(inverse.values.data(), sources, out);
+      }));
+  inverse_root_.scale_zero_mode(1 / kZeroModeWidth);
 }
 
 // Q S noise, which leans towards the stiffest modes wherever they are.
 Planes UnevenProblem::probe(Preconditioner& preconditioner, const std::vector<double>& ceilings,
                             std::uint32_t round) {
-  Preconditioner::Momentum noise = preconditioner.blank_momentum();
-  RandomStream stream{.iteration = round, .purpose = kProbePurpose};
-  for (Planes& block : noise) {
-    for (Plane& plane : block) {
-      fill_normal(plane, stream);
+  const auto draw_noise = [&](int block, int y, RowsOut rows) {
+    RandomStream stream{.iteration = round, .purpose = kProbePurpose + block * kMaxSources};
+    for (float* row : rows) {
+      fill_normal_row(row, stream, y, preconditioner.block_width(block));
       ++stream.purpose;
     }
-  }
+  };
   Planes moved = planes(), pushed = planes();
-  preconditioner.add_move(noise, 1, moved);
-  gradient(moved, ceilings, nullptr, PixelLikelihood::Data::kOmit, pushed);
+  preconditioner.apply(moved, {.between = draw_noise});
+  apply_precision(moved, ceilings, pushed);
   return pushed;
 }
 
@@ -110,95 +95,113 @@ Preconditioner UnevenProblem::make_preconditioner(const std::vector<double>& cei
   Preconditioner preconditioner(likelihood_, model_, grid_, inverse_root_, ceilings,
                                 keeps_zero_mode_, context_.team);
   Preconditioner::Momentum response = preconditioner.blank_momentum();
+  const auto record = [&](int block, int y, RowsOut rows) {
+    for (std::size_t i = 0; i < rows.size(); ++i)
+      std::copy_n(rows[i], preconditioner.block_width(block), response[block][i].row(y));
+  };
   constexpr std::uint32_t kMostRounds = 8;
   for (std::uint32_t round = 1; round <= kMostRounds; ++round) {
     context_.stop_if_asked();
-    preconditioner.project(probe(preconditioner, ceilings, round), response);
+    Planes pushed = probe(preconditioner, ceilings, round);
+    preconditioner.apply(pushed, {.between = record});
     if (preconditioner.restrain(response) < 2) break;
   }
   return preconditioner;
 }
 
-double UnevenProblem::gradient(const Planes& sources, const std::vector<double>& ceilings,
-                               const Planes* forces, PixelLikelihood::Data data, Planes& gradient) {
-  const double chi_square = likelihood_.gradient(sources, data, gradient);
-  for_each_row(context_.team, grid_.height, [&](int y) {
-    for (std::size_t i = 0; i < sources.size(); ++i)
-      std::copy_n(sources[i].row(y), grid_.width, scratch_[i].row(y));
-    apply_lower_row(inverse_root_, scratch_, y);
-    for (std::size_t i = 0; i < sources.size(); ++i) {
-      float* row = scratch_[i].row(y);
-      blend_row(row, static_cast<float>(ceilings[i]), forces != nullptr ? -1 : 0,
-                forces != nullptr ? (*forces)[i].row(y) : row, grid_.width);
-    }
-    apply_lower_transposed_row(inverse_root_, scratch_, y);
-    for (std::size_t i = 0; i < sources.size(); ++i)
-      blend_row(gradient[i].row(y), 1, 1, scratch_[i].row(y), grid_.width);
-  });
-  return chi_square;
+void UnevenProblem::add_prior_gradient(RowsIn sources, const std::vector<double>& ceilings,
+                                       RowsIn forces, int y, RowsOut gradient) const {
+  const int width = grid_.width;
+  const ScratchRows inverse_root = inverse_root_.row(y), pull(model_.sources(), width);
+  for (int i = 0; i < model_.sources(); ++i) std::copy_n(sources[i], width, pull[i]);
+  apply_lower(inverse_root, pull, width);
+  for (int i = 0; i < model_.sources(); ++i) {
+    blend_row(pull[i], static_cast<float>(ceilings[i]), forces.empty() ? 0 : -1,
+              forces.empty() ? pull[i] : forces[i], width);
+  }
+  apply_lower_transposed(inverse_root, pull, width);
+  for (int i = 0; i < model_.sources(); ++i) add_row(gradient[i], gradient[i], pull[i], width);
 }
 
-// Preconditioned conjugate gradients on Q solution = residual, until a step lowers the energy by
-// less than `enough`. Their coefficients are Lanczos's too.
-UnevenProblem::Descent UnevenProblem::descend(Preconditioner& preconditioner,
-                                              const std::vector<double>& ceilings, Planes residual,
-                                              int most_steps, double enough) {
-  ThreadTeam& team = context_.team;
-  Descent descent{planes()};
-  Planes direction = planes(), pushed = planes();
-  Preconditioner::Momentum momentum = preconditioner.blank_momentum();
+double UnevenProblem::apply_precision(const Planes& sources, const std::vector<double>& ceilings,
+                                      Planes& pushed) {
+  likelihood_.gradient(sources, PixelLikelihood::Data::kOmit, pushed);
+  return sum_over_rows(context_.team, grid_.height, [&](int y) {
+    add_prior_gradient(rows_of(sources, y), ceilings, {}, y, rows_of(pushed, y));
+    return dot(rows_of(sources, y), rows_of(pushed, y), grid_.width);
+  });
+}
+
+// Preconditioned conjugate gradients, until a step lowers the energy by less than `enough`. Their
+// coefficients are Lanczos's too.
+double UnevenProblem::descend(Preconditioner& preconditioner, const std::vector<double>& ceilings,
+                              Planes residual, int most_steps, double enough, Planes& solution) {
+  const int width = grid_.width;
+  Planes direction = planes(), work = planes();
   std::vector<double> diagonal, squares_below;
-  double last_norm = HUGE_VAL, last_length = 1;
-  int step = 0;
-  for (; step < most_steps; ++step) {
+  double last_norm = HUGE_VAL, length = 0;
+  for (int step = 0;; ++step) {
     context_.stop_if_asked();
-    preconditioner.project(residual, momentum);
-    double norm = 0;
-    for (const Planes& block : momentum) norm += dot(block, block, team);
-    if (!(norm > 0) || (step > 0 && norm * last_length < enough)) break;
-    const double turn = norm / last_norm;
-    blend(direction, turn, 0, direction, team);
-    preconditioner.add_move(momentum, 1, direction);
-    gradient(direction, ceilings, nullptr, PixelLikelihood::Data::kOmit, pushed);
-    const double length = norm / dot(direction, pushed, team);
+    // `work` holds Q direction, and is left with the new residual, preconditioned.
+    const auto move_on = [&](int y, RowsOut rows) {
+      const auto reach = static_cast<float>(length);
+      for (std::size_t i = 0; i < rows.size(); ++i) {
+        if (!solution.empty()) blend_row(solution[i].row(y), 1, reach, direction[i].row(y), width);
+        blend_row(residual[i].row(y), 1, -reach, rows[i], width);
+        std::copy_n(residual[i].row(y), width, rows[i]);
+      }
+    };
+    Matrix norms(preconditioner.blocks(), grid_.height);
+    const auto measure = [&](int block, int y, RowsOut rows) {
+      norms(block, y) = dot(rows, rows, preconditioner.block_width(block));
+    };
+    preconditioner.apply(work, {.before = move_on, .between = measure});
+    const double norm = std::accumulate(norms.values.begin(), norms.values.end(), 0.0);
+    if (step == most_steps || !(norm > 0) || (step > 0 && norm * length < enough)) break;
+    const double turn = norm / last_norm, last_length = step > 0 ? length : 1;
+    blend(direction, turn, 1, work, context_.team);
+    length = norm / apply_precision(direction, ceilings, work);
     if (!(length > 0)) break;
-    blend(descent.solution, 1, length, direction, team);
-    blend(residual, 1, -length, pushed, team);
     diagonal.push_back(1 / length + turn / last_length);
     squares_below.push_back(turn / (last_length * last_length));
     last_norm = norm;
-    last_length = length;
   }
-  descent.greatest_eigenvalue = greatest_eigenvalue(diagonal, squares_below);
-  return descent;
+  return greatest_eigenvalue(diagonal, squares_below);
 }
 
 Planes UnevenProblem::solve(const std::optional<RandomStream>& stream, double spread) {
+  ThreadTeam& team = context_.team;
   const std::vector<double> ones(model_.sources(), 1.0);
-  Planes forces = planes(), residual = planes();
-  for (std::size_t i = 0; stream && i < forces.size(); ++i)
-    fill_normal(forces[i], for_purpose(*stream, kStartPurpose + i));
-  blend(forces, spread, 0, forces, context_.team);
-  gradient(first_guess_, ones, &forces, PixelLikelihood::Data::kInclude, residual);
-  blend(residual, -1, stream ? spread : 0, stream ? likelihood_.random_gradient(*stream) : forces,
-        context_.team);
+  if (!gaussian_preconditioner_) {
+    first_guess_ = filter_filled_maps(observation_, canvas_, model_, keeps_zero_mode_, team);
+    gaussian_preconditioner_.emplace(make_preconditioner(ones));
+  }
+  Planes sources = first_guess_, residual = planes();
+  likelihood_.gradient(sources, PixelLikelihood::Data::kInclude, residual);
+  for_each_row(team, grid_.height, [&](int y) {
+    const ScratchRows forces(stream ? model_.sources() : 0, grid_.width);
+    for (int i = 0; stream && i < model_.sources(); ++i) {
+      fill_normal_row(forces[i], for_purpose(*stream, kStartPurpose + i), y, grid_.width);
+      blend_row(forces[i], 0, static_cast<float>(spread), forces[i], grid_.width);
+    }
+    add_prior_gradient(rows_of(sources, y), ones, forces, y, rows_of(residual, y));
+  });
+  if (stream) blend(residual, 1, -spread, likelihood_.random_gradient(*stream), team);
+  blend(residual, 0, -1, residual, team);
 
   // A step that gains this much for each mode moves the map by a few hundredths of its error.
   constexpr double kEnough = 2e-5;
   constexpr int kMostSteps = 400;
-  Preconditioner preconditioner = make_preconditioner(ones);
-  Planes sources = descend(preconditioner, ones, std::move(residual), kMostSteps,
-                           kEnough * static_cast<double>(grid_.pixel_count()))
-                       .solution;
-  blend(sources, 1, 1, first_guess_, context_.team);
+  descend(*gaussian_preconditioner_, ones, std::move(residual), kMostSteps,
+          kEnough * static_cast<double>(grid_.pixel_count()), sources);
   return sources;
 }
 
 double UnevenProblem::greatest_stiffness(Preconditioner& preconditioner,
                                          const std::vector<double>& ceilings) {
   constexpr int kSteps = 14;
-  return descend(preconditioner, ceilings, probe(preconditioner, ceilings, 0), kSteps, 0)
-      .greatest_eigenvalue;
+  Planes none;
+  return descend(preconditioner, ceilings, probe(preconditioner, ceilings, 0), kSteps, 0, none);
 }
 
 }  // namespace alst

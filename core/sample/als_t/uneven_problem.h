@@ -13,7 +13,7 @@ namespace alst {
 // precision Q that can be applied but not factored. Sources are in cosine modes.
 class UnevenProblem {
  public:
-  // `model` and `context` must outlive this, and this its steps.
+  // `observation`, `model` and `context` must outlive this, and this its steps.
   UnevenProblem(const Observation& observation, const Canvas& canvas, const ModeModel& model,
                 bool keeps_zero_mode, const RunContext& context);
 
@@ -25,30 +25,39 @@ class UnevenProblem {
  private:
   class Step;
 
-  Planes planes() const { return make_planes(model_.sources(), grid_.width, grid_.height); }
+  Planes planes() const {
+    return make_planes(model_.sources(), grid_.width, grid_.height, context_.team);
+  }
   Preconditioner make_preconditioner(const std::vector<double>& ceilings);
   Planes probe(Preconditioner& preconditioner, const std::vector<double>& ceilings,
                std::uint32_t round);
 
-  // The gradient of the energy, given forces on x (which may be null). Returns chi-square.
-  double gradient(const Planes& sources, const std::vector<double>& ceilings, const Planes* forces,
-                  PixelLikelihood::Data data, Planes& gradient);
+  // Adds a row of the prior's gradient. `forces`, on x, may be empty.
+  void add_prior_gradient(RowsIn sources, const std::vector<double>& ceilings, RowsIn forces, int y,
+                          RowsOut gradient) const;
+
+  // pushed = Q sources. Returns sources . pushed.
+  double apply_precision(const Planes& sources, const std::vector<double>& ceilings,
+                         Planes& pushed);
 
   // The greatest eigenvalue of S'QS, from below, by Lanczos's method.
   double greatest_stiffness(Preconditioner& preconditioner, const std::vector<double>& ceilings);
 
-  struct Descent;
-  Descent descend(Preconditioner& preconditioner, const std::vector<double>& ceilings,
-                  Planes residual, int most_steps, double enough);
+  // Adds Q^-1 residual to `solution`, if there is one. Returns the greatest eigenvalue met.
+  double descend(Preconditioner& preconditioner, const std::vector<double>& ceilings,
+                 Planes residual, int most_steps, double enough, Planes& solution);
 
-  Grid grid_;
+  const Observation& observation_;
+  Canvas canvas_;
+  const Grid& grid_;
   const ModeModel& model_;
   bool keeps_zero_mode_;
   const RunContext& context_;
   PixelLikelihood likelihood_;
-  Planes inverse_root_;
+  RadialRows inverse_root_;
+  // What solve() keeps between calls. A chain's first step frees it.
   Planes first_guess_;
-  Planes scratch_;
+  std::optional<Preconditioner> gaussian_preconditioner_;
 };
 
 }  // namespace alst

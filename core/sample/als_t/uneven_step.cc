@@ -1,6 +1,6 @@
+#include <array>
 #include <cmath>
 
-#include "core/compute/row_math.h"
 #include "core/compute/rows.h"
 #include "core/sample/als_t/uneven_problem.h"
 #include "core/sample/archive.h"
@@ -9,7 +9,7 @@ namespace alst {
 namespace {
 
 // The step's square times the greatest stiffness. It is stable below 4; Lanczos's estimate is low.
-constexpr double kStepBound = 3;
+constexpr double kStepBound = 3.5;
 // The share of momentum that an iteration keeps.
 constexpr float kPersistence = 0.8F;
 // How far a ceiling may move during burn-in before the preconditioner is built again.
@@ -24,24 +24,21 @@ class UnevenProblem::Step : public ModeStep {
  public:
   Step(UnevenProblem& problem, const RandomStream& stream)
       : problem_(problem),
-        team_(problem.context_.team),
-        sources_(problem.solve(stream, starting_spread(stream))),
-        last_forces_(problem.planes()),
-        gradient_(problem.planes()) {}
+        width_(problem.grid_.width),
+        sources_(problem.solve(stream, starting_spread(stream))) {}
 
-  void white_modes(Planes& out) const override {
-    source_modes(out);
-    for_each_row(team_, out[0].height(),
-                 [&](int y) { apply_lower_row(problem_.inverse_root_, out, y); });
+  void white_row(int y, RowsOut out) const override {
+    source_row(y, out);
+    apply_lower(problem_.inverse_root_.row(y), out, width_);
   }
 
-  void source_modes(Planes& out) const override { blend(out, 0, 1, sources_, team_); }
+  void source_row(int y, RowsOut out) const override {
+    for (std::size_t i = 0; i < out.size(); ++i) std::copy_n(sources_[i].row(y), width_, out[i]);
+  }
 
-  double advance(Planes& work, const Stiffness& stiffness, const RandomStream& stream,
-                 bool adapting) override {
-    const std::vector<double>& ceilings = stiffness.ceilings;
-    const double drift = drift_from_design(ceilings);
-    if (drift > (adapting ? kMostDrift : 1)) design_for(ceilings);
+  double advance(const StepTask& task) override {
+    const std::vector<double>& ceilings = task.ceilings;
+    if (drift_from_design(ceilings) > (task.adapting ? kMostDrift : 1)) design_for(ceilings);
     // Stiffer ceilings than the design's stiffen no mode by more than they grew.
     double growth = 1;
     for (std::size_t i = 0; i < ceilings.size(); ++i)
@@ -49,27 +46,44 @@ class UnevenProblem::Step : public ModeStep {
     const auto step = static_cast<float>(std::sqrt(kStepBound / (stiffness_ * growth)));
 
     // The last step's closing half kick and this one's opening half are taken together.
-    const double old_share = momentum_is_fresh_ ? 0 : 0.5;
-    last_ceilings_.resize(ceilings.size());
-    for (std::size_t i = 0; i < ceilings.size(); ++i)
-      last_ceilings_[i] = std::lerp(ceilings[i], last_ceilings_[i], old_share);
-    blend(last_forces_, old_share, 1 - old_share, work, team_);
-    const double chi_square = problem_.gradient(sources_, last_ceilings_, &last_forces_,
-                                                PixelLikelihood::Data::kInclude, gradient_);
-    std::swap(last_forces_, work);
+    const bool fresh = std::exchange(momentum_is_fresh_, false);
+    const float old_share = fresh ? 0 : 0.5;
+    std::vector<double> mean_ceilings = ceilings;
+    for (std::size_t i = 0; !fresh && i < ceilings.size(); ++i)
+      mean_ceilings[i] = std::midpoint(ceilings[i], last_ceilings_[i]);
     last_ceilings_ = ceilings;
 
-    preconditioner_->project(gradient_, moves_);
-    kick_and_refresh(step, stream);
-    preconditioner_->add_move(moves_, step / 2, sources_);
-    source_modes(work);
-    return chi_square / problem_.likelihood_.data_count();
+    const auto add_prior = [&](int y, RowsOut gradient) {
+      const ScratchRows forces(static_cast<int>(gradient.size()), width_),
+          mean_forces(static_cast<int>(gradient.size()), width_);
+      task.forces(y, forces);
+      const float shares[] = {old_share, 1 - old_share};
+      for (std::size_t i = 0; i < gradient.size(); ++i) {
+        float* last = last_forces_[i].row(y);
+        mix_rows(mean_forces[i], 0, shares, std::array{last, forces[i]}, width_);
+        std::copy_n(forces[i], width_, last);
+      }
+      problem_.add_prior_gradient(rows_of(sources_, y), mean_ceilings, mean_forces, y, gradient);
+    };
+    const auto kick = [&](int block, int y, RowsOut rows) {
+      kick_and_refresh(step, fresh, task.stream, block, y, rows);
+    };
+    const auto drift_on = [&](int y, RowsOut move) {
+      for (std::size_t i = 0; i < move.size(); ++i)
+        blend_row(sources_[i].row(y), 1, step / 2, move[i], width_);
+      if (task.show) task.show(y, rows_of(sources_, y));
+    };
+    const double chi_square =
+        problem_.likelihood_.gradient(sources_, PixelLikelihood::Data::kInclude, gradient_);
+    preconditioner_->apply(gradient_, {add_prior, kick, drift_on});
+    return chi_square;
   }
 
   void persist(Archive& archive) override {
     std::vector<double> design = design_;
-    archive(design, last_ceilings_, std::span(sources_), std::span(last_forces_));
+    archive(design);
     if (design != design_) design_for(design);
+    archive(last_ceilings_, std::span(sources_), std::span(last_forces_));
     for (Planes& block : momentum_) archive(std::span(block));
     archive(momentum_is_fresh_);
   }
@@ -86,44 +100,39 @@ class UnevenProblem::Step : public ModeStep {
   void design_for(const std::vector<double>& ceilings) {
     design_ = ceilings;
     momentum_.clear();
-    moves_.clear();
+    problem_.gaussian_preconditioner_.reset();
+    problem_.first_guess_.clear();
+    gradient_.clear();
+    last_forces_.clear();
     preconditioner_.reset();
     preconditioner_.emplace(problem_.make_preconditioner(ceilings));
     stiffness_ = problem_.greatest_stiffness(*preconditioner_, ceilings);
     momentum_ = preconditioner_->blank_momentum();
-    moves_ = preconditioner_->blank_momentum();
+    gradient_ = problem_.planes();
+    last_forces_ = problem_.planes();
     momentum_is_fresh_ = true;
   }
 
-  // Takes S' gradient in `moves_`, and leaves there the momentum before the refresh plus that
-  // after.
-  void kick_and_refresh(float step, RandomStream stream) {
+  // Takes S' gradient in `rows`, and leaves there the momentum before the refresh plus that after.
+  void kick_and_refresh(float step, bool fresh, const RandomStream& stream, int block, int y,
+                        RowsOut rows) {
     // New momentum has no closing half kick, and about the variance that the stiffest modes' has.
-    const bool fresh = std::exchange(momentum_is_fresh_, false);
     const float kick = fresh ? step / 2 : step;
     const float weight = fresh ? std::sqrt(std::max(0.1F, 1 - step * step / 4)) : 1;
-    stream.purpose = kModePurpose;
-    for (std::size_t block = 0; block < momentum_.size(); ++block, stream.purpose += kMaxSources) {
-      const int width = momentum_[block][0].width();
-      for_each_row(team_, momentum_[block][0].height(), [&](int y) {
-        for (std::size_t i = 0; i < sources_.size(); ++i) {
-          float *momentum = momentum_[block][i].row(y), *move = moves_[block][i].row(y);
-          if (fresh)
-            fill_normal_row(
-                momentum, for_purpose(stream, kMomentumPurpose + stream.purpose - kModePurpose + i),
-                y, width);
-          blend_row(move, -kick, weight, momentum, width);
-          fill_normal_row(momentum, for_purpose(stream, stream.purpose + i), y, width);
-          blend_row(momentum, std::sqrt(1 - kPersistence * kPersistence), kPersistence, move,
-                    width);
-          blend_row(move, 1, 1, momentum, width);
-        }
-      });
+    const int width = preconditioner_->block_width(block);
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      const std::uint32_t place = block * kMaxSources + i;
+      float *momentum = momentum_[block][i].row(y), *move = rows[i];
+      if (fresh) fill_normal_row(momentum, for_purpose(stream, kMomentumPurpose + place), y, width);
+      blend_row(move, -kick, weight, momentum, width);
+      fill_normal_row(momentum, for_purpose(stream, kModePurpose + place), y, width);
+      blend_row(momentum, std::sqrt(1 - kPersistence * kPersistence), kPersistence, move, width);
+      add_row(move, move, momentum, width);
     }
   }
 
   UnevenProblem& problem_;
-  ThreadTeam& team_;
+  int width_;
   Planes sources_;
   Planes last_forces_;
   std::vector<double> last_ceilings_;
@@ -132,7 +141,6 @@ class UnevenProblem::Step : public ModeStep {
   std::optional<Preconditioner> preconditioner_;
   double stiffness_ = 0;
   Preconditioner::Momentum momentum_;
-  Preconditioner::Momentum moves_;
   bool momentum_is_fresh_ = true;
 };
 
