@@ -111,7 +111,7 @@ class Batch {
     Descriptor(path / kReceipt, O_WRONLY | O_CREAT | O_TRUNC)
         .write(absl::StrCat(print, "\n", job.id(), "\n", outcome.note, "\n"));
     try {
-      folder.fetch(session_.connection(), job, !session_.is_private());
+      session_.fetch(job, folder);
     } catch (const InputError&) {
       fs::remove(path / kReceipt);  // or the next run would take the file in the way for its own
       throw;

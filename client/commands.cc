@@ -75,7 +75,7 @@ int run_command(const Arguments& arguments) {
   const v1::Job job = follow(session.connection(), id, arguments.quiet);
   if (arguments.json && !job.has_result()) print_json(job);
   require_success(job);
-  folder.fetch(session.connection(), job, !session.is_private());
+  session.fetch(job, folder);
   return deliver(job, arguments);
 }
 
@@ -126,7 +126,7 @@ int fetch_command(const Arguments& arguments) {
   Connection connection(shared_server(arguments));
   const v1::Job job = connection.get(arguments.id);
   require_success(job);
-  ResultFolder(arguments.out, arguments.overwrite).fetch(connection, job, true);
+  ResultFolder(arguments.out, arguments.overwrite).fetch(connection, job);
   return deliver(job, arguments);
 }
 

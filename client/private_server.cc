@@ -8,6 +8,7 @@ namespace alst {
 
 PrivateServer::PrivateServer() : process_(sibling_program("alst-server"), {"--private"}) {
   on_interruption_.emplace([this] { stop(); });
+  address_ = read_address();
 }
 
 PrivateServer::~PrivateServer() {
@@ -20,7 +21,13 @@ void PrivateServer::stop() {
   process_.wait();
 }
 
-std::string PrivateServer::address() const {
+std::optional<std::filesystem::path> PrivateServer::result_folder(const std::string& id) const {
+  const std::filesystem::path socket = address_.substr(address_.find(':') + 1);
+  const std::filesystem::path folder = socket.parent_path() / "results" / id;
+  return std::filesystem::is_directory(folder) ? std::optional(folder) : std::nullopt;
+}
+
+std::string PrivateServer::read_address() const {
   std::string line;
   for (char letter = 0; !process_.socket().read({&letter, 1}).empty(); line += letter) {
     if (letter == '\n') return line;

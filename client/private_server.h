@@ -1,5 +1,6 @@
 #pragma once
 
+#include <filesystem>
 #include <optional>
 #include <string>
 
@@ -12,17 +13,21 @@ namespace alst {
 // however that comes about.
 class PrivateServer {
  public:
-  // Returns at once, so that the caller can work while the server starts.
+  // Waits until the server is ready.
   PrivateServer();
   ~PrivateServer();
 
-  // Waits until the server is ready. Call once.
-  std::string address() const;
+  const std::string& address() const { return address_; }
+
+  // Where a finished job's files lie, unless the socket had to be put apart from the data folder.
+  std::optional<std::filesystem::path> result_folder(const std::string& id) const;
 
  private:
   void stop();
+  std::string read_address() const;
 
   ChildProcess process_;
+  std::string address_;
   std::optional<OnInterruption> on_interruption_;
 };
 

@@ -24,11 +24,7 @@ bool is_taken(const fs::path& path) {
 }
 
 void download(Connection& connection, const std::string& id, const v1::OutputFile& file,
-              const fs::path& folder, bool flush) {
-  if (!is_plain_name(file.name())) {
-    throw CommandError(kFailed, "the server gave a result the unsafe name " + file.name());
-  }
-  const Descriptor target(folder / file.name(), O_WRONLY | O_CREAT | O_EXCL);
+              const Descriptor& target) {
   Sha256 digest;
   connection.download(id, file.name(), [&](const std::string& chunk) {
     digest.add(chunk);
@@ -39,7 +35,7 @@ void download(Connection& connection, const std::string& id, const v1::OutputFil
                                     ": what arrived does not have the file's digest. "
                                     "The server's copy may be damaged.");
   }
-  if (flush) target.sync();
+  target.sync();
 }
 
 }  // namespace
@@ -86,10 +82,27 @@ void ResultFolder::tidy() const {
   if (made_folder_) fs::remove(path_, ignored);  // only if it is empty
 }
 
-void ResultFolder::fetch(Connection& connection, const v1::Job& job, bool flush) {
+void ResultFolder::fetch(Connection& connection, const v1::Job& job) {
+  receive(job, [&](const v1::OutputFile& file, const Descriptor& target) {
+    download(connection, job.id(), file, target);
+  });
+}
+
+void ResultFolder::copy(const fs::path& from, const v1::Job& job) {
+  receive(job, [&](const v1::OutputFile& file, const Descriptor& target) {
+    const Descriptor source(from / file.name(), O_RDONLY);
+    for (std::string chunk; read_chunk(source, chunk);) target.write(chunk);
+  });
+}
+
+void ResultFolder::receive(
+    const v1::Job& job, const std::function<void(const v1::OutputFile&, const Descriptor&)>& fill) {
   for (const v1::OutputFile& file : job.result().files()) {
+    if (!is_plain_name(file.name())) {
+      throw CommandError(kFailed, "the server gave a result the unsafe name " + file.name());
+    }
     try {
-      download(connection, job.id(), file, staging_, flush);
+      fill(file, Descriptor(staging_ / file.name(), O_WRONLY | O_CREAT | O_EXCL));
     } catch (const std::system_error& error) {
       throw CommandError(kFailed, (path_ / file.name()).string() + ": " + error.what());
     }

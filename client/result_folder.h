@@ -1,10 +1,12 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 
 #include "client/connection.h"
 #include "client/interruption.h"
+#include "support/descriptor.h"
 
 namespace alst {
 
@@ -17,14 +19,18 @@ class ResultFolder {
   ResultFolder(const std::filesystem::path& path, bool overwrite);
   ~ResultFolder();
 
-  // `flush` is for when the user may go on to delete the server's copy.
-  void fetch(Connection& connection, const v1::Job& job, bool flush);
+  // Flushes the files to disk, because the user may go on to delete the server's copy.
+  void fetch(Connection& connection, const v1::Job& job);
+  // From a folder on this machine, which is several times quicker than through a socket.
+  void copy(const std::filesystem::path& from, const v1::Job& job);
 
   static bool holds_result(const std::filesystem::path& path);
   // Removes the files that the folder's summary.json lists, and no others.
   static void remove_result(const std::filesystem::path& path);
 
  private:
+  void receive(const v1::Job& job,
+               const std::function<void(const v1::OutputFile&, const Descriptor&)>& fill);
   void publish(const v1::Job& job);
   void tidy() const;
 

@@ -39,6 +39,11 @@ ServerOptions Session::start_if_needed(const ServerOptions& options) {
   return {.address = private_server_.emplace().address(), .retry_seconds = 2};
 }
 
+void Session::fetch(const v1::Job& job, ResultFolder& folder) {
+  const auto local = private_server_ ? private_server_->result_folder(job.id()) : std::nullopt;
+  local ? folder.copy(*local, job) : folder.fetch(connection_, job);
+}
+
 std::string Session::digest_of(const std::string& path) {
   const std::lock_guard lock(mutex_);
   if (!digests_.contains(path)) digests_.emplace(path, sha256_of_file(path));

@@ -8,6 +8,7 @@
 
 #include "client/connection.h"
 #include "client/private_server.h"
+#include "client/result_folder.h"
 #include "support/command_line.h"
 
 namespace alst {
@@ -26,6 +27,8 @@ class Session {
   // Uploads the files of `spec`, which name local paths, and names them by digest instead.
   // Leaves them as they are if the server can see them.
   v1::JobSpec send_files(v1::JobSpec spec, bool in_place);
+
+  void fetch(const v1::Job& job, ResultFolder& folder);
 
   // Reads each file once, however many jobs use it.
   std::string digest_of(const std::string& path);

@@ -36,12 +36,6 @@ void add_sources(const SpectralModel& model, const SpectralMode& mode, SkyModel&
       const int at = model.law_parameter(column, i);
       sky.parameters.push_back({prior.name, prior.unit, values[i],
                                 at < 0 ? 0 : std::sqrt(mode.covariance(at, at)), at < 0});
-      if (at < 0 || std::abs(values[i] - prior.centre) < kStrangeWidths * prior.width) continue;
-      sky.warnings.push_back(
-          absl::StrFormat("The model fits badly: %s is %.3g, far from the usual %.3g. Check the "
-                          "channels' units and "
-                          "frequencies.",
-                          prior.name, values[i], prior.centre));
     }
   }
 }
@@ -144,8 +138,28 @@ void add_deviance(const SpectralModel& model, const SpectralMode& mode, SkyModel
 
 }  // namespace
 
+std::vector<std::string> law_warnings(const SpectralModel& model, const SpectralMode& mode) {
+  std::vector<std::string> warnings;
+  for (int column = 0; column < std::ssize(model.shape().columns); ++column) {
+    const auto& law = model.shape().columns[column].law;
+    if (!law) continue;
+    const std::vector<double> values = model.law_values(mode.values, column);
+    for (int i = 0; i < std::ssize(values); ++i) {
+      const EmissionLaw::Parameter& prior = law->parameters[i];
+      if (model.law_parameter(column, i) < 0 ||
+          std::abs(values[i] - prior.centre) < kStrangeWidths * prior.width)
+        continue;
+      warnings.push_back(
+          absl::StrFormat("The model fits badly: %s is %.3g, far from the usual %.3g. Check the "
+                          "channels' units and frequencies.",
+                          prior.name, values[i], prior.centre));
+    }
+  }
+  return warnings;
+}
+
 SkyModel describe_fit(const SpectralModel& model, const SpectralMode& mode) {
-  SkyModel sky;
+  SkyModel sky{.warnings = law_warnings(model, mode)};
   add_sources(model, mode, sky);
   add_mixing(model, mode, sky);
   add_spectra(model, mode, sky);

@@ -25,10 +25,8 @@ SpectralFit refit_spectra(const RingSpectra& spectra, const SpectralFit& mixing,
   fit.values.insert(mixing.values.begin(), mixing.values.end());
   fit.model.parameters = mixing.model.parameters;
   fit.model.mixing_deviations = mixing.model.mixing_deviations;
-  for (const std::string& warning : mixing.model.warnings) {
-    if (warning.find("far from the usual") != std::string::npos)
-      fit.model.warnings.push_back(warning);
-  }
+  fit.law_warnings = mixing.law_warnings;
+  std::ranges::copy(mixing.law_warnings, std::back_inserter(fit.model.warnings));
   return fit;
 }
 
@@ -37,7 +35,8 @@ SpectralFit fit_shape(const RingSpectra& spectra, const ModelShape& shape, const
   const SpectralModel model(spectra, shape);
   const SpectralMode mode =
       find_spectral_mode(model, model.start(start), [&] { context.stop_if_asked(); });
-  return {describe_fit(model, mode), shape, model.named(mode.values), mode.log_evidence};
+  return {describe_fit(model, mode), shape, model.named(mode.values), mode.log_evidence,
+          law_warnings(model, mode)};
 }
 
 }  // namespace alst

@@ -14,7 +14,8 @@ struct SpectralFit {
   ModelShape shape;
   NamedValues values;
   double log_evidence = 0;
-  bool levelled = false;  // the mixing was fitted to level_rings()
+  std::vector<std::string> law_warnings;  // a part of the model's warnings
+  bool levelled = false;                  // the mixing was fitted to level_rings()
 };
 
 // Limits how much the rings of small scales count. On the real sky the emission laws change with

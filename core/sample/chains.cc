@@ -108,7 +108,7 @@ class ChainRunner {
   void keep_draw(int chain, const StepReport& step) {
     Sampler& sampler = *samplers_[chain];
     const int draw = iteration_ - schedule_.burn_in;
-    const Matrix powers = sampler.band_powers(traces_.band_edges());
+    const Matrix powers = sampler.band_powers();
     const std::vector<Map>& centre = sampler.centre();
     moments_.add(centre, context_.team);
     traces_.add(chain, std::array{step.energy, step.chi_square}, powers, centre);

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <optional>
-#include <span>
 #include <vector>
 
 #include "core/model/estimates.h"
@@ -41,8 +40,8 @@ class Sampler {
   // The variance of a draw about its centre; empty where the centre is the draw.
   virtual std::vector<Map> variance_about_centre() { return {}; }
 
-  // C_l of the current draw, source by band, between the rising multipoles `edges`.
-  virtual Matrix band_powers(std::span<const double> edges) = 0;
+  // C_l of the current draw, source by band, in the bands of band_edges().
+  virtual Matrix band_powers() = 0;
 
   // Saves or restores all that the following steps depend on.
   virtual void persist(Archive& archive) = 0;

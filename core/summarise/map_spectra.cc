@@ -1,12 +1,12 @@
 #include "core/summarise/map_spectra.h"
 
 #include <algorithm>
+#include <array>
 
 namespace alst {
 
 MapSpectra::MapSpectra(const Grid& grid, std::span<const double> edges, ThreadTeam& team)
-    : team_(team),
-      edges_(edges.begin(), edges.end()),
+    : edges_(edges.begin(), edges.end()),
       bands_(grid, edges),
       transform_(grid.width, grid.height, team),
       modes_(grid.width, grid.height) {}
@@ -19,10 +19,9 @@ Matrix MapSpectra::of(std::span<const Map> maps) {
                   modes_.row(y));
     }
     transform_.forward(modes_);
-    const auto fill = [&](int y, RowsOut out) {
-      std::copy_n(modes_.row(y), modes_.width(), out[0]);
-    };
-    std::ranges::copy(bands_.powers(1, team_, fill).values, &powers(map, 0));
+    Bands::Sums sums(bands_, 1);
+    for (int y = 0; y < modes_.height(); ++y) sums.add_row(y, std::array{modes_.row(y)});
+    std::ranges::copy(sums.powers().values, &powers(map, 0));
   }
   return powers;
 }

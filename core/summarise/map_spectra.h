@@ -21,7 +21,6 @@ class MapSpectra {
   Matrix of(std::span<const Map> maps);
 
  private:
-  ThreadTeam& team_;
   std::vector<double> edges_;
   Bands bands_;
   CosineTransform transform_;

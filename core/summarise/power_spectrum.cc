@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "core/compute/rows.h"
-#include "core/compute/scratch_rows.h"
 
 namespace alst {
 namespace {
@@ -40,8 +39,7 @@ std::vector<double> band_edges(const Grid& grid) {
 }
 
 Bands::Bands(const Grid& grid, std::span<const double> edges)
-    : width_(grid.width),
-      height_(grid.height),
+    : height_(grid.height),
       pixel_steradians_(grid.pixel_steradians()),
       mode_counts_(edges.size() - 1) {
   for (int row = 0; row < height_; ++row) {
@@ -53,24 +51,28 @@ Bands::Bands(const Grid& grid, std::span<const double> edges)
   }
 }
 
-Matrix Bands::powers(int maps, ThreadTeam& team,
-                     const std::function<void(int, RowsOut)>& fill) const {
-  Matrix parts((height_ + kRowsInBand - 1) / kRowsInBand, maps * count());
-  for_each_row(team, height_, [&](int y) {
-    const ScratchRows rows(maps, width_);
-    fill(y, rows);
-    for (int band = 0; band < count(); ++band) {
-      const int first = first_column(y, band), length = first_column(y, band + 1) - first;
-      for (int map = 0; length > 0 && map < maps; ++map) {
-        const float* modes = rows[map] + first;
-        parts(y / kRowsInBand, map * count() + band) += dot_row(modes, modes, length);
-      }
+Bands::Sums::Sums(const Bands& bands, int maps)
+    : bands_(bands),
+      parts_((bands.height_ + kRowsInBand - 1) / kRowsInBand, maps * bands.count()) {}
+
+void Bands::Sums::add_row(int y, RowsIn modes) {
+  const int count = bands_.count();
+  for (int band = 0; band < count; ++band) {
+    const int first = bands_.first_column(y, band),
+              length = bands_.first_column(y, band + 1) - first;
+    for (int map = 0; length > 0 && map < std::ssize(modes); ++map) {
+      parts_(y / kRowsInBand, map * count + band) +=
+          dot_row(modes[map] + first, modes[map] + first, length);
     }
-  });
-  Matrix powers(maps, count());
-  for (int i = 0; i < parts.columns; ++i) {
-    for (int part = 0; part < parts.rows; ++part) powers.values[i] += parts(part, i);
-    powers.values[i] *= pixel_steradians_ / std::max(mode_counts_[i % count()], 1.0);
+  }
+}
+
+Matrix Bands::Sums::powers() const {
+  const int count = bands_.count();
+  Matrix powers(parts_.columns / std::max(count, 1), count);
+  for (int i = 0; i < parts_.columns; ++i) {
+    for (int part = 0; part < parts_.rows; ++part) powers.values[i] += parts_(part, i);
+    powers.values[i] *= bands_.pixel_steradians_ / std::max(bands_.mode_count(i % count), 1.0);
   }
   return powers;
 }

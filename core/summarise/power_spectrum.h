@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <span>
 #include <vector>
 
@@ -24,12 +23,20 @@ class Bands {
   // A band holds the modes of `row` from its own first column up to the next band's.
   int first_column(int row, int band) const { return first_columns_[row * (count() + 1) + band]; }
 
-  // C_l, map by band, from orthonormal modes that `fill` gives a row at a time. Zero for an empty
-  // band.
-  Matrix powers(int maps, ThreadTeam& team, const std::function<void(int, RowsOut)>& fill) const;
+  // Sums the power of orthonormal modes. One thread at a time may add a band of rows (see rows.h).
+  class Sums {
+   public:
+    Sums(const Bands& bands, int maps);
+    void add_row(int y, RowsIn modes);
+    // C_l, map by band. Zero for an empty band.
+    Matrix powers() const;
+
+   private:
+    const Bands& bands_;
+    Matrix parts_;
+  };
 
  private:
-  int width_;
   int height_;
   double pixel_steradians_;
   std::vector<double> mode_counts_;

@@ -69,7 +69,7 @@ Convergence::Group summarise(const std::string& name, const std::vector<Trace>& 
 }  // namespace
 
 Traces::Traces(const Grid& grid, int chains)
-    : chains_(chains), band_edges_(alst::band_edges(grid)), traced_pixels_(spread_pixels(grid)) {}
+    : chains_(chains), band_edges_(band_edges(grid)), traced_pixels_(spread_pixels(grid)) {}
 
 void Traces::add(int chain, std::span<const double> parameters, const Matrix& band_powers,
                  const std::vector<Map>& maps) {

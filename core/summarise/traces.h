@@ -16,8 +16,6 @@ class Traces {
  public:
   Traces(const Grid& grid, int chains);
 
-  const std::vector<double>& band_edges() const { return band_edges_; }
-
   void add(int chain, std::span<const double> parameters, const Matrix& band_powers,
            const std::vector<Map>& maps);
 

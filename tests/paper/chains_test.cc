@@ -174,8 +174,8 @@ class ToySampler : public Sampler {
   std::vector<Map> variance_about_centre() override {
     return {Map(state_.size(), toy_.extra_variance)};
   }
-  Matrix band_powers(std::span<const double> edges) override {
-    Matrix powers(2, static_cast<int>(edges.size()) - 1);
+  Matrix band_powers() override {
+    Matrix powers(2, static_cast<int>(band_edges(kGrid).size()) - 1);
     for (int band = 0; band < powers.columns; ++band) powers(0, band) = 10 + state_[band];
     return powers;
   }

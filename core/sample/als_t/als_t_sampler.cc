@@ -1,6 +1,7 @@
 #include "core/sample/als_t/als_t_sampler.h"
 
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <utility>
 
@@ -75,6 +76,7 @@ AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Sour
     names_.push_back(source.name);
     priors_.emplace_back(grid_.width, grid_.height, source.prior, team);
   }
+  if (!presentation.canvas.has_margin()) bands_.emplace(grid_, band_edges(grid_));
 }
 
 bool AlsTSampler::needs_map(std::size_t source, bool adapting) const {
@@ -87,29 +89,21 @@ void AlsTSampler::divide_by_root_laplacian(float* out, const float* row, int y) 
                                  grid_.width);
 }
 
-// Puts the shaped sources' modes in `work_` where their maps are needed, and returns each white
-// source's sum of squares.
-std::vector<double> AlsTSampler::shape_sources(bool adapting) {
-  const int count = static_cast<int>(priors_.size());
-  Matrix squares(count, grid_.height);
-  for_each_row(team_, grid_.height, [&](int y) {
-    const ScratchRows white(count, grid_.width);
-    modes_->white_row(y, white);
-    for (int i = 0; i < count; ++i) {
-      squares(i, y) = dot_row(white[i], white[i], grid_.width);
-      if (needs_map(i, adapting)) divide_by_root_laplacian(work_[i].row(y), white[i], y);
-    }
+// Returns the white source's sum of squares, and may leave the shaped one's modes in `work_`.
+double AlsTSampler::shape_source(int source, bool keeps_modes) {
+  return sum_over_rows(team_, grid_.height, [&](int y) {
+    const ScratchRows white(1, grid_.width);
+    modes_->white_row(source, y, white[0]);
+    if (keeps_modes) divide_by_root_laplacian(work_[source].row(y), white[0], y);
+    return dot_row(white[0], white[0], grid_.width);
   });
-  std::vector<double> sums;
-  for (const double* row = squares.values.data(); std::ssize(sums) < count; row += grid_.height)
-    sums.push_back(std::accumulate(row, row + grid_.height, 0.0));
-  return sums;
 }
 
-// Replaces a shaped source's modes by the forces on them, and returns its prior's energy.
-double AlsTSampler::draw_forces(std::size_t source, bool adapting, double white_squares) {
+// Leaves the forces on a shaped source's modes in `work_`, and returns its prior's energy.
+double AlsTSampler::draw_forces(std::size_t source, bool adapting) {
   EdgePrior& prior = priors_[source];
   Plane& modes = work_[source];
+  const double white_squares = shape_source(static_cast<int>(source), needs_map(source, adapting));
   const int iteration = static_cast<int>(stream_.iteration);
   if (needs_map(source, adapting)) transform_.inverse(modes);
   if (adapting && prior.adapts_at(iteration)) prior.adapt(modes, iteration, transform_);
@@ -130,7 +124,13 @@ void AlsTSampler::take_forces(int y, RowsOut out) const {
   }
 }
 
-void AlsTSampler::keep_centre(int y, RowsIn centre) {
+void AlsTSampler::keep_row(int y, RowsIn draw, RowsIn centre) {
+  if (band_sums_) {
+    const ScratchRows smoothed(static_cast<int>(draw.size()), grid_.width);
+    for (std::size_t i = 0; i < draw.size(); ++i) std::copy_n(draw[i], grid_.width, smoothed[i]);
+    smooth_row(y, smoothed);
+    band_sums_->add_row(y, smoothed);
+  }
   for (std::size_t i = 0; i < centre.size(); ++i) {
     std::copy_n(centre[i], grid_.width, work_[i].row(y));
     if (stream_.chain > 0 || presentation_.mean_modes.empty()) continue;
@@ -143,13 +143,12 @@ void AlsTSampler::keep_centre(int y, RowsIn centre) {
 
 StepReport AlsTSampler::step(int iteration, bool adapting) {
   stream_.iteration = iteration;
-  const std::vector<double> squares = shape_sources(adapting);
   std::vector<std::size_t> order(priors_.size());
   std::iota(order.begin(), order.end(), 0);
   const auto idle =
       std::ranges::stable_partition(order, [&](std::size_t i) { return needs_map(i, adapting); });
   std::vector<double> energies(priors_.size());
-  const auto draw_one = [&](std::size_t i) { energies[i] = draw_forces(i, adapting, squares[i]); };
+  const auto draw_one = [&](std::size_t i) { energies[i] = draw_forces(i, adapting); };
   for_each_map(team_, order.size() - idle.size(), [&](std::size_t i) { draw_one(order[i]); });
   std::ranges::for_each(idle, draw_one);
 
@@ -162,9 +161,12 @@ StepReport AlsTSampler::step(int iteration, bool adapting) {
     report.priors.push_back(priors_[i].estimate());
     report.priors.back().component = names_[i];
   }
-  task.forces = [this](int y, RowsOut out) { take_forces(y, out); };
-  if (!adapting) task.show = [this](int y, RowsIn centre) { keep_centre(y, centre); };
-  if (!adapting && stream_.chain == 0) ++presentation_.averaged_draws;
+  task.forces = std::bind_front(&AlsTSampler::take_forces, this);
+  if (!adapting) {
+    task.show = std::bind_front(&AlsTSampler::keep_row, this);
+    if (bands_) band_sums_.emplace(*bands_, static_cast<int>(priors_.size()));
+    if (stream_.chain == 0) ++presentation_.averaged_draws;
+  }
   centre_is_in_work_ = !adapting;
   const double chi_square = modes_->advance(task);
   report.chi_square = chi_square / data_count_;
@@ -238,16 +240,11 @@ std::vector<Map> AlsTSampler::variance_about_centre() {
   return maps;
 }
 
-Matrix AlsTSampler::band_powers(std::span<const double> edges) {
-  if (presentation_.canvas.has_margin()) {
-    if (!patch_spectra_) patch_spectra_.emplace(presentation_.canvas.patch, edges, team_);
-    return patch_spectra_->of(centre());  // with a margin, the centre is the draw
-  }
-  if (!bands_) bands_.emplace(grid_, edges);
-  return bands_->powers(static_cast<int>(work_.size()), team_, [&](int y, RowsOut rows) {
-    modes_->source_row(y, rows);
-    smooth_row(y, rows);
-  });
+Matrix AlsTSampler::band_powers() {
+  if (band_sums_) return band_sums_->powers();
+  const Grid& patch = presentation_.canvas.patch;
+  if (!patch_spectra_) patch_spectra_.emplace(patch, band_edges(patch), team_);
+  return patch_spectra_->of(centre());  // with a margin, the centre is the draw
 }
 
 void AlsTSampler::persist(Archive& archive) {

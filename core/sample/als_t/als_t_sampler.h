@@ -38,16 +38,16 @@ class AlsTSampler : public Sampler {
   std::vector<Map> draw() override;
   const std::vector<Map>& centre() override;
   std::vector<Map> variance_about_centre() override;
-  Matrix band_powers(std::span<const double> edges) override;
+  Matrix band_powers() override;
   void persist(Archive& archive) override;
 
  private:
   bool needs_map(std::size_t source, bool adapting) const;
   void divide_by_root_laplacian(float* out, const float* row, int y) const;
-  std::vector<double> shape_sources(bool adapting);
-  double draw_forces(std::size_t source, bool adapting, double white_squares);
+  double shape_source(int source, bool keeps_modes);
+  double draw_forces(std::size_t source, bool adapting);
   void take_forces(int y, RowsOut out) const;
-  void keep_centre(int y, RowsIn centre);
+  void keep_row(int y, RowsIn draw, RowsIn centre);
   void smooth_row(int y, RowsOut rows) const;
   void present(Planes& modes, std::vector<Map>& maps);
 
@@ -65,7 +65,9 @@ class AlsTSampler : public Sampler {
   Planes work_;
   std::vector<Map> centre_;
   bool centre_is_in_work_ = false;  // as modes, and not yet in `centre_`
+  // Spectra come from the modes, or with a margin from the maps.
   std::optional<Bands> bands_;
+  std::optional<Bands::Sums> band_sums_;
   std::optional<MapSpectra> patch_spectra_;
 };
 

@@ -46,13 +46,12 @@ class EvenProblem::Step : public ModeStep {
     blend(offsets_, 0, starting_spread(stream), offsets_, problem.team_);
   }
 
-  void white_row(int y, RowsOut out) const override {
-    for (std::size_t i = 0; i < out.size(); ++i)
-      add_row(out[i], problem_.wiener_[i].row(y), offsets_[i].row(y), width_);
+  void white_row(int source, int y, float* out) const override {
+    add_row(out, problem_.wiener_[source].row(y), offsets_[source].row(y), width_);
   }
 
   void source_row(int y, RowsOut out) const override {
-    white_row(y, out);
+    for (int i = 0; i < std::ssize(out); ++i) white_row(i, y, out[i]);
     apply_lower(problem_.root_.row(y), out, width_);
   }
 
@@ -84,15 +83,19 @@ class EvenProblem::Step : public ModeStep {
     const std::vector<float> ceilings(ceilings_.begin(), ceilings_.end());
     const std::vector<float> relaxations(task.relaxations.begin(), task.relaxations.end());
     return sum_over_rows(problem_.team_, problem_.grid_.height, [&](int y) {
-      const ScratchRows work(static_cast<int>(offsets_.size()), width_);
+      const int sources = problem_.model_.sources();
+      const ScratchRows work(sources, width_);
       task.forces(y, work);
       const auto offsets = rows_of(offsets_, y);
       const double change = draw_even_modes(
           {width_, rows_of(problem_.wiener_, y), factor_.row(y), ceilings, relaxations, offsets},
           stream, y, work);
       if (task.show) {
-        apply_lower(problem_.root_.row(y), work, width_);
-        task.show(y, work);
+        const ScratchRows root = problem_.root_.row(y), drawn(sources, width_);
+        for (int i = 0; i < sources; ++i) white_row(i, y, drawn[i]);
+        apply_lower(root, drawn, width_);
+        apply_lower(root, work, width_);
+        task.show(y, drawn, work);
       }
       return change;
     });

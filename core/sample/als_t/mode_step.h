@@ -38,8 +38,8 @@ struct StepTask {
   std::vector<double> ceilings;
   std::vector<double> relaxations;
   std::function<void(int y, RowsOut out)> forces;  // on x
-  // Takes the centre of s (see Sampler::centre). Empty if it is not wanted.
-  std::function<void(int y, RowsIn centre)> show;
+  // Takes the draw of s and its centre (see Sampler::centre). Empty if they are not wanted.
+  std::function<void(int y, RowsIn draw, RowsIn centre)> show;
 };
 
 // One chain's sources, and the step that moves them given the edges' forces. Everything is in
@@ -48,7 +48,7 @@ class ModeStep {
  public:
   virtual ~ModeStep() = default;
 
-  virtual void white_row(int y, RowsOut out) const = 0;
+  virtual void white_row(int source, int y, float* out) const = 0;
   virtual void source_row(int y, RowsOut out) const = 0;
 
   // Returns chi-square.

@@ -1,7 +1,8 @@
 #include <array>
 #include <cmath>
+#include <numeric>
 
-#include "core/compute/rows.h"
+#include "core/compute/small_matrix.h"
 #include "core/sample/als_t/uneven_problem.h"
 #include "core/sample/archive.h"
 
@@ -27,9 +28,11 @@ class UnevenProblem::Step : public ModeStep {
         width_(problem.grid_.width),
         sources_(problem.solve(stream, starting_spread(stream))) {}
 
-  void white_row(int y, RowsOut out) const override {
-    source_row(y, out);
-    apply_lower(problem_.inverse_root_.row(y), out, width_);
+  void white_row(int source, int y, float* out) const override {
+    const ScratchRows inverse_root = problem_.inverse_root_.row(y);
+    std::fill_n(out, width_, 0.F);
+    for (int j = 0; j <= source; ++j)
+      add_product_row(out, inverse_root[packed_index(source, j)], sources_[j].row(y), width_);
   }
 
   void source_row(int y, RowsOut out) const override {
@@ -71,7 +74,7 @@ class UnevenProblem::Step : public ModeStep {
     const auto drift_on = [&](int y, RowsOut move) {
       for (std::size_t i = 0; i < move.size(); ++i)
         blend_row(sources_[i].row(y), 1, step / 2, move[i], width_);
-      if (task.show) task.show(y, rows_of(sources_, y));
+      if (task.show) task.show(y, rows_of(sources_, y), rows_of(sources_, y));
     };
     const double chi_square =
         problem_.likelihood_.gradient(sources_, PixelLikelihood::Data::kInclude, gradient_);

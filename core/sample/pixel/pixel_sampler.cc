@@ -203,10 +203,8 @@ const std::vector<Map>& PixelSampler::centre() {
   return maps_;
 }
 
-Matrix PixelSampler::band_powers(std::span<const double> edges) {
-  if (!spectra_ || !std::ranges::equal(edges, spectra_->edges())) {
-    spectra_.emplace(grid_, edges, problem_.team);
-  }
+Matrix PixelSampler::band_powers() {
+  if (!spectra_) spectra_.emplace(grid_, band_edges(grid_), problem_.team);
   return spectra_->of(centre());
 }
 

@@ -39,7 +39,7 @@ class PixelSampler : public Sampler {
   void adopt_parameters(const Sampler& first) override;
   std::vector<Map> draw() override { return centre(); }
   const std::vector<Map>& centre() override;
-  Matrix band_powers(std::span<const double> edges) override;
+  Matrix band_powers() override;
   void persist(Archive& archive) override;
 
  private:
