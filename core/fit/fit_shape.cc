@@ -33,8 +33,7 @@ SpectralFit refit_spectra(const RingSpectra& spectra, const SpectralFit& mixing,
 SpectralFit fit_shape(const RingSpectra& spectra, const ModelShape& shape, const NamedValues& start,
                       const RunContext& context) {
   const SpectralModel model(spectra, shape);
-  const SpectralMode mode =
-      find_spectral_mode(model, model.start(start), [&] { context.stop_if_asked(); });
+  const SpectralMode mode = find_spectral_mode(model, model.start(start), context);
   return {describe_fit(model, mode), shape, model.named(mode.values), mode.log_evidence,
           law_warnings(model, mode)};
 }

@@ -3,10 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <mutex>
 
 #include "core/compute/small_matrix.h"
-#include "core/compute/thread_team.h"
 #include "core/fit/spectral_posterior.h"
 
 namespace alst {
@@ -106,20 +104,6 @@ class Selection {
   }
 
  private:
-  std::vector<SpectralFit> fit_each(const std::vector<Extension>& candidates) const {
-    std::mutex polling;
-    RunContext shared{context_.team};
-    shared.poll = [&] {
-      const std::lock_guard lock(polling);
-      return context_.poll();
-    };
-    std::vector<SpectralFit> fits(candidates.size());
-    context_.team.for_each(candidates.size(), [&](std::size_t i, int) {
-      fits[i] = fit_shape(spectra_, candidates[i].shape, candidates[i].start, shared);
-    });
-    return fits;
-  }
-
   bool adopt_best_of(const std::vector<Extension>& candidates, double least_gain) {
     context_.report({.stage = Stage::kFitting, .estimates = best_.model.estimates()});
     const double needed = best_.log_evidence + least_gain;
@@ -128,7 +112,8 @@ class Selection {
     // what is distinct in it. Chance alone earns a few units.
     const double least_distinct = least_gain > 0 ? 3 * kDecisive : kDecisive / 2;
     bool adopted = false;
-    for (SpectralFit& fit : fit_each(candidates)) {
+    for (const Extension& candidate : candidates) {
+      SpectralFit fit = fit_shape(spectra_, candidate.shape, candidate.start, context_);
       if (!(fit.log_evidence > (adopted ? best_.log_evidence : needed))) continue;
       if (fit.model.source_count() > known &&
           distinctness(spectra_, fit.model, known) < least_distinct)

@@ -7,6 +7,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/compute/thread_team.h"
+
 namespace alst {
 namespace {
 
@@ -105,29 +107,43 @@ struct RankTwoSlopes {
   std::vector<Origin> origins;
 };
 
-void add_derivatives(const WhitenedRing& ring, const RankTwoSlopes& slopes, double modes,
-                     SpectralCost& cost) {
+// What one ring adds to the cost, and to its derivatives along the ring's own slopes.
+struct RingCost {
+  double total = 0;
+  double deviance = 0;
+  std::vector<Origin> origins;
+  VectorXd gradient;
+  MatrixXd information;
+};
+
+void set_derivatives(const WhitenedRing& ring, RankTwoSlopes slopes, double modes, RingCost& cost) {
   const MatrixXd pulled = slopes.y - ring.white_data * slopes.y;
   const MatrixXd xx = slopes.x.transpose() * slopes.x, yy = slopes.y.transpose() * slopes.y,
                  xy = slopes.x.transpose() * slopes.y;
+  cost.origins = std::move(slopes.origins);
+  cost.gradient = modes * slopes.x.cwiseProduct(pulled).colwise().sum();
+  cost.information = modes * (xx.cwiseProduct(yy) + xy.cwiseProduct(xy.transpose()));
+}
+
+void add_ring(const RingCost& ring, SpectralCost& cost) {
+  cost.total += ring.total;
+  cost.deviance += ring.deviance;
   struct Share {
     Eigen::Index slope;
     int parameter;
     double weight;
   };
   std::vector<Share> shares;
-  for (Eigen::Index i = 0; i < xx.rows(); ++i) {
-    const Origin origin = slopes.origins[i];
+  for (Eigen::Index i = 0; i < std::ssize(ring.origins); ++i) {
+    const Origin origin = ring.origins[i];
     shares.push_back({i, origin.parameter, 1 - origin.share});
     if (origin.share > 0) shares.push_back({i, origin.parameter + 1, origin.share});
   }
   for (const Share& a : shares) {
-    const double weight = modes * a.weight;
-    cost.gradient[a.parameter] += weight * slopes.x.col(a.slope).dot(pulled.col(a.slope));
+    cost.gradient[a.parameter] += a.weight * ring.gradient[a.slope];
     for (const Share& b : shares) {
-      cost.information(a.parameter, b.parameter) += weight * b.weight *
-                                                    (xx(b.slope, a.slope) * yy(b.slope, a.slope) +
-                                                     xy(a.slope, b.slope) * xy(b.slope, a.slope));
+      cost.information(a.parameter, b.parameter) +=
+          a.weight * b.weight * ring.information(b.slope, a.slope);
     }
   }
 }
@@ -167,7 +183,7 @@ VectorXd damped_step(const SpectralCost& cost, const MatrixXd& prior, double dam
 }  // namespace
 
 SpectralCost spectral_cost(const SpectralModel& model, SpectralModel::Values values,
-                           bool with_derivatives) {
+                           bool with_derivatives, ThreadTeam& team) {
   SpectralCost cost;
   if (with_derivatives) {
     cost.gradient.resize(model.size());
@@ -175,21 +191,24 @@ SpectralCost spectral_cost(const SpectralModel& model, SpectralModel::Values val
   }
   const SpectralModel::Mixing mixing = model.mixing(values);
   const MatrixXd matrix = dense(mixing.matrix);
-  for (const RingSpectra::Ring& data : model.data().rings) {
+  std::vector<RingCost> rings(model.data().rings.size());
+  team.for_each_in_stretches(rings.size(), [&](std::size_t index, int) {
+    const RingSpectra::Ring& data = model.data().rings[index];
     const SpectralModel::Spectra spectra = model.spectra(values, data.multipole);
     const WhitenedRing ring(data, matrix, spectra);
-    cost.total +=
-        ring.valid ? data.modes / 2 * (ring.white_data.trace() + ring.log_determinant) : HUGE_VAL;
-    cost.deviance += ring_deviance(ring, data.modes);
+    rings[index] = {
+        ring.valid ? data.modes / 2 * (ring.white_data.trace() + ring.log_determinant) : HUGE_VAL,
+        ring_deviance(ring, data.modes)};
     if (with_derivatives)
-      add_derivatives(ring, RankTwoSlopes(ring, mixing, spectra), data.modes, cost);
-  }
+      set_derivatives(ring, RankTwoSlopes(ring, mixing, spectra), data.modes, rings[index]);
+  });
+  for (const RingCost& ring : rings) add_ring(ring, cost);
   add_prior(model, values, cost);
   return cost;
 }
 
 SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> start,
-                                const std::function<void()>& each_step) {
+                                const RunContext& context) {
   constexpr int kMostSteps = 150;
   constexpr double kLongestStep = 3;
   constexpr double kEnough = 0.02;  // of the log posterior
@@ -203,9 +222,9 @@ SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> 
       prior.total - dense(prior.gradient).dot(prior_factor.solve(dense(prior.gradient))) / 2;
 
   SpectralMode mode{.values = std::move(start)};
-  SpectralCost cost = spectral_cost(model, mode.values, true);
+  SpectralCost cost = spectral_cost(model, mode.values, true, context.team);
   for (double damping = 0.01; mode.steps < kMostSteps && damping < 1e14; ++mode.steps) {
-    each_step();
+    context.stop_if_asked();
     const VectorXd step = damped_step(cost, prior_information, damping);
     std::vector<double> trial = mode.values;
     double gain = 0;
@@ -213,7 +232,7 @@ SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> 
       for (int i = 0; i < model.size(); ++i) {
         trial[i] = mode.values[i] + length * std::clamp(step[i], -kLongestStep, kLongestStep);
       }
-      gain = cost.total - spectral_cost(model, trial, false).total;
+      gain = cost.total - spectral_cost(model, trial, false, context.team).total;
       damping *= gain > 0 && length == 1 ? 0.2 : 2;
     }
     damping = std::max(damping, 1e-5);
@@ -222,7 +241,7 @@ SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> 
       continue;
     }
     mode.values = trial;
-    cost = spectral_cost(model, mode.values, true);
+    cost = spectral_cost(model, mode.values, true, context.team);
     if (gain < kEnough && damping < 1) break;
   }
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include <functional>
 #include <vector>
 
 #include "core/fit/spectral_model.h"
+#include "core/model/run_context.h"
 
 namespace alst {
 
@@ -16,7 +16,7 @@ struct SpectralCost {
 };
 
 SpectralCost spectral_cost(const SpectralModel& model, SpectralModel::Values values,
-                           bool with_derivatives);
+                           bool with_derivatives, ThreadTeam& team);
 
 // The mode, with Laplace's approximation about it.
 struct SpectralMode {
@@ -29,7 +29,7 @@ struct SpectralMode {
 
 // Fisher scoring, damped as Levenberg and Marquardt do. Calls `each_step`, which may throw.
 SpectralMode find_spectral_mode(const SpectralModel& model, std::vector<double> start,
-                                const std::function<void()>& each_step);
+                                const RunContext& context);
 
 // The combination of channels that the model most under-predicts, as a column of a mixing matrix.
 std::vector<double> strongest_excess(const SpectralModel& model, SpectralModel::Values values);

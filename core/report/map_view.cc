@@ -112,12 +112,22 @@ ColourScale MapView::scale_for(const Map& map, Palette palette) const {
 Picture MapView::draw(const Map& map, const ColourScale& scale) const {
   Picture picture{width_, height_, std::vector<std::uint8_t>(sources_.size()),
                   full_palette(scale.palette())};
-  std::ranges::transform(sources_, picture.pixels.begin(), [&map, scale](std::int64_t source) {
+  const auto colour = [&map, scale](std::int64_t source) {
     if (source < 0) return kPaper;
     const float level = scale.share(map[source]) * kLevels;
     return std::isnan(level) ? kGap
                              : static_cast<std::uint8_t>(std::clamp(level, 0.0F, kLevels - 1.0F));
-  });
+  };
+  const std::int64_t* sources = sources_.data();
+  for (std::uint8_t* row = picture.pixels.data(); row < &picture.pixels.back() + 1;
+       row += width_, sources += width_) {
+    // A small map is enlarged, so most rows repeat.
+    if (sources != sources_.data() && std::equal(sources, sources + width_, sources - width_)) {
+      std::copy_n(row - width_, width_, row);
+    } else {
+      std::transform(sources, sources + width_, row, colour);
+    }
+  }
   return picture;
 }
 

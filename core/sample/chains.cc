@@ -113,7 +113,7 @@ class ChainRunner {
     moments_.add(centre, context_.team);
     traces_.add(chain, std::array{step.energy, step.chi_square}, powers, centre);
     if ((draw + 1) % kDrawsPerVariance == 0) {
-      moments_.add_variance(sampler.variance_about_centre(), kDrawsPerVariance);
+      moments_.add_variance(sampler.variance_about_centre(), kDrawsPerVariance, context_.team);
     }
     if (thinned_[chain].wants(draw)) thinned_[chain].store(sampler.draw());
   }
@@ -147,10 +147,11 @@ class ChainRunner {
   Separation finish() {
     const int uncounted = schedule_.draws % kDrawsPerVariance;
     for (auto& sampler : samplers_) {
-      if (uncounted > 0) moments_.add_variance(sampler->variance_about_centre(), uncounted);
+      if (uncounted > 0)
+        moments_.add_variance(sampler->variance_about_centre(), uncounted, context_.team);
       sampler.reset();
     }
-    Moments::Result moments = std::move(moments_).finish();
+    Moments::Result moments = std::move(moments_).finish(context_.team);
     Separation result{.estimates = estimates_,
                       .convergence = convergence_,
                       .histories = histories_,

@@ -68,7 +68,7 @@ PatchPosterior sample_patch(Observation& observation, const Resolution& resoluti
   PatchTask task{observation, model, resolution.output, zero_levels_known};
   std::optional<RimSpill> spill;
   // The spill is estimated as for white noise, and pays only where it lets the even step run.
-  if (has_even_noise(observation) && !has_coloured_noise(model) && has_narrow_rim(task)) {
+  if (has_narrow_rim(task) && has_even_noise(observation) && !has_coloured_noise(model)) {
     spill.emplace(task, context).take_from(observation.channels);
     task.edges_mirrored = true;
   }

@@ -31,18 +31,28 @@ Trace split(const Trace& trace) {
   return halves;
 }
 
+// Every quantity of a run has as many draws, so the scores are kept.
+double normal_score(std::size_t twice_rank, std::size_t count) {
+  thread_local std::vector<double> scores;
+  if (scores.size() != 2 * count + 1) scores.assign(2 * count + 1, NAN);
+  double& score = scores[twice_rank];
+  if (std::isnan(score)) {
+    score = normal_quantile((0.5 * static_cast<double>(twice_rank) - 0.375) /
+                            (static_cast<double>(count) + 0.25));
+  }
+  return score;
+}
+
 // Replaces values by the normal scores of their ranks; ties share their mean rank.
 Trace rank_normalised(Trace trace) {
   std::vector<std::pair<double, double*>> order;
   for (auto& chain : trace) {
     for (double& value : chain) order.emplace_back(value, &value);
   }
-  std::ranges::sort(order);
+  std::ranges::sort(order, {}, &std::pair<double, double*>::first);
   for (std::size_t first = 0, last = 0; first < order.size(); first = last) {
     while (last < order.size() && order[last].first == order[first].first) ++last;
-    const double rank = 0.5 * static_cast<double>(first + last + 1);
-    const double score =
-        normal_quantile((rank - 0.375) / (static_cast<double>(order.size()) + 0.25));
+    const double score = normal_score(first + last + 1, order.size());
     for (std::size_t i = first; i < last; ++i) *order[i].second = score;
   }
   return trace;

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "core/compute/thread_team.h"
+#include "core/compute/rows.h"
 #include "core/sample/archive.h"
 
 namespace alst {
@@ -26,48 +26,52 @@ constexpr std::size_t kPixelsPerTask = 1 << 15;
   for (std::size_t i = whole; i < count; ++i) add(i);
 }
 
+// Calls task(map, first pixel, end), on the thread that is likely to have made that part.
+template <class Task>
+void for_each_block(ThreadTeam& team, const std::vector<Map>& maps, const Task& task) {
+  for_each_map(team, maps.size(), [&](std::size_t map) {
+    const std::size_t pixels = maps[map].size();
+    team.for_each_in_stretches(
+        (pixels + kPixelsPerTask - 1) / kPixelsPerTask, [&](std::size_t block, int) {
+          task(map, block * kPixelsPerTask, std::min(pixels, (block + 1) * kPixelsPerTask));
+        });
+  });
+}
+
 }  // namespace
 
 void Moments::add(const std::vector<Map>& maps, ThreadTeam& team) {
-  const std::size_t pixels = maps[0].size();
   if (count_++ == 0) {
-    origins_ = maps;
-    sums_.resize(maps.size());
-    squares_.resize(maps.size());
+    for (std::vector<Map>* kept : {&origins_, &sums_, &squares_}) kept->resize(maps.size());
     team.for_each(maps.size(), [&](std::size_t map, int) {
-      sums_[map].resize(pixels);
-      squares_[map].resize(pixels);
+      origins_[map] = maps[map];
+      sums_[map].resize(maps[map].size());
+      squares_[map].resize(maps[map].size());
     });
     return;
   }
-  const std::size_t blocks = (pixels + kPixelsPerTask - 1) / kPixelsPerTask;
-  const auto add_block = [&](std::size_t task, int) {
-    const std::size_t map = task / blocks;
-    const std::size_t first = task % blocks * kPixelsPerTask;
+  for_each_block(team, maps, [&](std::size_t map, std::size_t first, std::size_t end) {
     accumulate(&maps[map][first], &origins_[map][first], &sums_[map][first], &squares_[map][first],
-               std::min(kPixelsPerTask, pixels - first));
-  };
-  if (blocks > 1) return team.for_each(maps.size() * blocks, add_block);
-  for (std::size_t map = 0; map < maps.size(); ++map) add_block(map, 0);
+               end - first);
+  });
 }
 
-void Moments::add_variance(const std::vector<Map>& variances, int count) {
-  for (std::size_t map = 0; map < variances.size(); ++map) {
-    for (std::size_t i = 0; i < variances[map].size(); ++i) {
+void Moments::add_variance(const std::vector<Map>& variances, int count, ThreadTeam& team) {
+  for_each_block(team, variances, [&](std::size_t map, std::size_t first, std::size_t end) {
+    for (std::size_t i = first; i < end; ++i)
       squares_[map][i] += static_cast<float>(count) * variances[map][i];
-    }
-  }
+  });
 }
 
-Moments::Result Moments::finish() && {
+Moments::Result Moments::finish(ThreadTeam& team) && {
   const double share = 1.0 / count_;
-  for (std::size_t map = 0; map < origins_.size(); ++map) {
-    for (std::size_t i = 0; i < origins_[map].size(); ++i) {
+  for_each_block(team, origins_, [&](std::size_t map, std::size_t first, std::size_t end) {
+    for (std::size_t i = first; i < end; ++i) {
       const double shift = sums_[map][i] * share;
       origins_[map][i] += shift;
       squares_[map][i] = std::sqrt(std::max(squares_[map][i] * share - shift * shift, 0.0));
     }
-  }
+  });
   sums_.clear();
   return {std::move(origins_), std::move(squares_)};
 }

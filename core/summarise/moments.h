@@ -16,14 +16,14 @@ class Moments {
   void add(const std::vector<Map>& maps, ThreadTeam& team);
 
   // Counts a further variance about `count` of the sets that were added.
-  void add_variance(const std::vector<Map>& variances, int count);
+  void add_variance(const std::vector<Map>& variances, int count, ThreadTeam& team);
 
   struct Result {
     std::vector<Map> means;
     std::vector<Map> stddevs;
   };
   // Reuses the sums' memory.
-  Result finish() &&;
+  Result finish(ThreadTeam& team) &&;
 
   void persist(Archive& archive);
 

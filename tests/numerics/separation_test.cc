@@ -68,13 +68,13 @@ TEST_F(Patch, SpectralGradientMatchesFiniteDifferences) {
   const SpectralModel model(data, shape);
   std::vector<double> values = model.start({});
   for (int i = 0; i < model.size(); ++i) values[i] += 0.1 * random_normal({}, i);
-  const SpectralCost cost = spectral_cost(model, values, true);
+  const SpectralCost cost = spectral_cost(model, values, true, team_);
   for (int i = 0; i < model.size(); ++i) {
     std::vector<double> above = values, below = values;
     above[i] += 1e-5, below[i] -= 1e-5;
-    const double slope =
-        (spectral_cost(model, above, false).total - spectral_cost(model, below, false).total) /
-        2e-5;
+    const double slope = (spectral_cost(model, above, false, team_).total -
+                          spectral_cost(model, below, false, team_).total) /
+                         2e-5;
     EXPECT_NEAR(cost.gradient[i], slope, 1e-3 + 1e-5 * std::abs(slope)) << i;
   }
 }

@@ -138,7 +138,9 @@ PatchPosterior sample_patch_as_given(const PatchTask& task, Prior prior, const O
 
   const std::vector<AlsTSampler::Source> sources =
       sources_of(model, canvas.grid, prior, even.has_value(), options);
-  const double data_count = count_data(observation);
+  const double data_count =
+      even ? static_cast<double>(observation.channels.size() * observation.grid.pixel_count())
+           : count_data(observation);
   const auto make_sampler = [&](int chain) {
     const RandomStream stream{.seed = options.seed, .chain = static_cast<std::uint32_t>(chain)};
     return std::make_unique<AlsTSampler>(
@@ -183,7 +185,7 @@ bool has_even_noise(const Observation& observation) {
 
 PatchPosterior sample_als_t(const PatchTask& task, const Options& options,
                             const RunContext& context) {
-  if (is_even(task) || !has_coloured_noise(task.model))
+  if (!has_coloured_noise(task.model) || is_even(task))
     return sample_in_order(task, Prior::kFitted, options, context);
   // Neighbours' differences are mostly small scales. If the white equivalent has the wrong noise
   // there, it would fit the wrong prior to them.
