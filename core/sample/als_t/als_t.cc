@@ -48,13 +48,13 @@ double measured_share(const ModeModel& model, int source, const Grid& grid) {
 }
 
 std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& grid, Prior kind,
-                                            bool even, const Options& options) {
+                                            const Options& options) {
   if (options.degrees_of_freedom && !(*options.degrees_of_freedom >= kLeastDegreesOfFreedom)) {
     throw InputError("--degrees-of-freedom", "als-t needs at least 1",
                      "Raise it, or leave it out to have it estimated");
   }
-  // Smoothing stops a local scale from following noise, which the slower uneven step does less.
-  const double smoothing = even ? 1.25 : 0.7;
+  // Smoothing stops a local scale from following noise.
+  constexpr double kSmoothing = 1.25;
   std::vector<AlsTSampler::Source> sources;
   for (int i = 0; i < model.sources(); ++i) {
     const std::string& name = model.sky().sources[i].name;
@@ -67,7 +67,7 @@ std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& 
         .least_degrees_of_freedom = is_cmb ? 10.0 : 3.0,
         .adapts = kind == Prior::kFitted,
         .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
-        .smoothing_pixels = is_cmb ? 0 : std::clamp(smoothing / std::cbrt(share), 1.5, 8.0),
+        .smoothing_pixels = is_cmb ? 0 : std::clamp(kSmoothing / std::cbrt(share), 1.5, 8.0),
         .least_scale = 0.1 * (1 - share),
         .local_iterations = static_cast<int>(options.burn_in.value_or(default_burn_in(grid, kind)) *
                                              kLocalShareOfBurnIn)};
@@ -137,7 +137,7 @@ PatchPosterior sample_patch_as_given(const PatchTask& task, Prior prior, const O
   }
 
   const std::vector<AlsTSampler::Source> sources =
-      sources_of(model, canvas.grid, prior, even.has_value(), options);
+      sources_of(model, canvas.grid, prior, options);
   const double data_count =
       even ? static_cast<double>(observation.channels.size() * observation.grid.pixel_count())
            : count_data(observation);

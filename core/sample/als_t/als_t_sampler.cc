@@ -106,7 +106,7 @@ double AlsTSampler::draw_forces(std::size_t source, bool adapting) {
   const double white_squares = shape_source(static_cast<int>(source), needs_map(source, adapting));
   const int iteration = static_cast<int>(stream_.iteration);
   if (needs_map(source, adapting)) transform_.inverse(modes);
-  if (adapting && prior.adapts_at(iteration)) prior.adapt(modes, iteration, transform_);
+  if (adapting && prior.adapts_at(iteration)) prior.adapt(modes, iteration);
   if (!adapting) prior.tighten_ceiling();
   if (prior.is_gaussian()) return prior.ceiling() * white_squares / 2;
   const double energy = prior.draw(modes, for_purpose(stream_, kEdgePurpose + source));

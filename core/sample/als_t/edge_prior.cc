@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "core/compute/cosine_transform.h"
+#include "core/compute/blur.h"
 #include "core/compute/row_math.h"
 #include "core/compute/rows.h"
 #include "core/sample/als_t/degrees_of_freedom.h"
@@ -24,18 +24,6 @@ constexpr double kLeastRoom = 1.01;
 constexpr int kIterationsPerUniformFit = 15;
 // Few iterations are left for the tails once a local scale is fitted.
 constexpr int kIterationsPerTailFit = 3;
-
-void blur(Plane& map, double sigma_pixels, double gain, CosineTransform& transform,
-          ThreadTeam& team) {
-  const Plane across = gaussian_gains(map.width(), sigma_pixels),
-              down = gaussian_gains(map.height(), sigma_pixels);
-  transform.forward(map);
-  for_each_row(team, map.height(), [&](int y) {
-    multiply_row(map.row(y), map.row(y), across.row(0), map.width());
-    blend_row(map.row(y), 0, static_cast<float>(gain) * down(y, 0), map.row(y), map.width());
-  });
-  transform.inverse(map);
-}
 
 double geometric_mean(const Plane& plane, ThreadTeam& team) {
   constexpr int kSkip = 4;
@@ -67,7 +55,7 @@ EdgePrior::EdgePrior(int width, int height, const Settings& settings, ThreadTeam
   if (settings.smoothing_pixels > 0) {
     local_scale_ = Plane(width, height);
     local_scale_.fill(1);
-    mean_scale_ = local_scale_;
+    mean_scale_ = loads_ = local_scale_;
   }
   cover_weights();
 }
@@ -107,11 +95,11 @@ bool EdgePrior::adapts_at(int iteration) const {
          iteration % (local_scale_.empty() ? kIterationsPerUniformFit : kIterationsPerTailFit) == 0;
 }
 
-void EdgePrior::adapt(const Plane& shaped, int iteration, CosineTransform& transform) {
+void EdgePrior::adapt(const Plane& shaped, int iteration) {
   if (mean_scale_.empty()) {
     fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
   } else {
-    fit_local_scale(shaped, transform);
+    fit_local_scale(shaped);
     average_local_scale(iteration + 1);
     bound_local_scale();
   }
@@ -137,13 +125,12 @@ void EdgePrior::fit_shape(const Plane& shaped, bool with_degrees_of_freedom) {
   });
 }
 
-void EdgePrior::fit_local_scale(const Plane& shaped, CosineTransform& transform) {
+void EdgePrior::fit_local_scale(const Plane& shaped) {
   const EdgeLaw old = law();
   const double loads = sum_over_rows(
-      team_, shaped.height(), [&](int y) { return edge_loads(shaped, old, y, local_scale_); });
+      team_, shaped.height(), [&](int y) { return edge_loads(shaped, old, y, loads_); });
   const double mean = loads / (static_cast<double>(shaped.width()) * shaped.height());
-  blur(local_scale_, settings_.smoothing_pixels, std::pow(mean, -kPullToSpectrum), transform,
-       team_);
+  blur(loads_, settings_.smoothing_pixels, std::pow(mean, -kPullToSpectrum), local_scale_, team_);
 }
 
 // Each step follows one random draw. Their mean, weighted to the later ones, has less noise.
@@ -152,7 +139,9 @@ void EdgePrior::average_local_scale(int iteration) {
   for_each_row(team_, local_scale_.height(), [&](int y) {
     blend_row(mean_scale_.row(y), 1 - share, share, local_scale_.row(y), local_scale_.width());
   });
-  if (iteration >= settings_.local_iterations) local_scale_ = std::exchange(mean_scale_, Plane());
+  if (iteration < settings_.local_iterations) return;
+  local_scale_ = std::exchange(mean_scale_, Plane());
+  loads_ = Plane();
 }
 
 void EdgePrior::bound_local_scale() {
@@ -230,7 +219,7 @@ void EdgePrior::persist(Archive& archive) {
   int sides_with_slack = sides_with_slack_;
   archive(averaging, sides_with_slack);
   make_state(sides_with_slack);
-  if (!averaging) mean_scale_ = Plane();
+  if (!averaging) mean_scale_ = loads_ = Plane();
   archive(parameters_, next_iteration_, local_scale_, mean_scale_, std::span(state_.force),
           std::span(state_.slack));
 }

@@ -8,7 +8,6 @@
 namespace alst {
 
 class Archive;
-class CosineTransform;
 class ThreadTeam;
 
 // The Student-t prior on the differences of one shaped source, with its hidden variables.
@@ -28,7 +27,7 @@ class EdgePrior {
   EdgePrior(int width, int height, const Settings& settings, ThreadTeam& team);
 
   // One step of stochastic EM for the scale and, now and then, the degrees of freedom.
-  void adapt(const Plane& shaped, int iteration, CosineTransform& transform);
+  void adapt(const Plane& shaped, int iteration);
   void adopt_parameters(const EdgePrior& other);
 
   // A uniform scale with the most degrees of freedom is taken as Gaussian. It has no hidden
@@ -63,7 +62,7 @@ class EdgePrior {
   bool has_tails() const;
   EdgeLaw law() const;
   void fit_shape(const Plane& shaped, bool with_degrees_of_freedom);
-  void fit_local_scale(const Plane& shaped, CosineTransform& transform);
+  void fit_local_scale(const Plane& shaped);
   void average_local_scale(int iteration);
   void bound_local_scale();
   double greatest_weight() const;
@@ -76,7 +75,9 @@ class EdgePrior {
   Settings settings_;
   Parameters parameters_;
   Plane local_scale_;
-  Plane mean_scale_;  // its running mean, while it is fitted
+  // While it is fitted: its running mean, and what one draw says of it.
+  Plane mean_scale_;
+  Plane loads_;
   EdgeState state_;   // only the planes that the last draw needed
   int sides_with_slack_ = 0;
   std::int64_t next_iteration_ = -1;  // the one whose forces may be reflections of these

@@ -1,0 +1,45 @@
+#include "core/compute/blur.h"
+
+#include <cmath>
+
+#include "core/compute/row_math.h"
+#include "core/compute/rows.h"
+#include "core/compute/scratch_rows.h"
+
+namespace alst {
+namespace {
+
+int folded(int index, int length) {
+  if (index >= 0 && index < length) return index;
+  const int place = (index % (2 * length) + 2 * length) % (2 * length);
+  return std::min(place, 2 * length - 1 - place);
+}
+
+}  // namespace
+
+void blur(const Plane& map, double sigma_pixels, double gain, Plane& out, ThreadTeam& team) {
+  const int width = map.width(), reach = static_cast<int>(std::ceil(4 * sigma_pixels));
+  std::vector<float> taps;
+  for (int i = -reach; i <= reach; ++i)
+    taps.push_back(static_cast<float>(std::exp(-i * i / (2 * sigma_pixels * sigma_pixels))));
+  const double each_way = std::sqrt(gain) / std::accumulate(taps.begin(), taps.end(), 0.0);
+  for (float& tap : taps) tap = static_cast<float>(tap * each_way);
+
+  for_each_band(team, map.height(), [&](RowBand band) {
+    const ScratchRows line(1, width + 2 * reach + Plane::kBlock);
+    float* middle = line[0] + reach;
+    std::vector<const float*> rows(taps.size()), shifted(taps.size());
+    std::iota(shifted.begin(), shifted.end(), line[0]);
+    for (int y = band.top; y < band.bottom; ++y) {
+      for (int i = -reach; i <= reach; ++i) rows[i + reach] = map.row(folded(y + i, map.height()));
+      mix_rows(middle, 0, taps.data(), rows, width);
+      for (int i = 1; i <= reach; ++i) {
+        middle[-i] = middle[folded(-i, width)];
+        middle[width - 1 + i] = middle[folded(width - 1 + i, width)];
+      }
+      mix_rows(out.row(y), 0, taps.data(), shifted, width);
+    }
+  });
+}
+
+}  // namespace alst
