@@ -43,9 +43,6 @@ double distinctness(const RingSpectra& spectra, const SkyModel& model, int first
   return sum;
 }
 
-// Whether the cross-spectra stray from the model by more than a Gaussian, even sky's would.
-bool has_scatter(const SkyModel& model) { return model.deviance > 1.25; }
-
 // A candidate for the next model.
 struct Extension {
   ModelShape shape;
@@ -220,6 +217,8 @@ class Selection {
 };
 
 }  // namespace
+
+bool has_scatter(const SkyModel& model) { return model.deviance > 1.25; }
 
 SpectralFit fit_spectra(const RingSpectra& spectra, const std::optional<GivenMixing>& mixing,
                         const Options& options, const RunContext& context) {

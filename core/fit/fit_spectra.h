@@ -18,6 +18,9 @@ struct SpectralFit {
   bool levelled = false;                  // the mixing was fitted to level_rings()
 };
 
+// Whether the cross-spectra stray from the model by more than a Gaussian, even sky's would.
+bool has_scatter(const SkyModel& model);
+
 // Limits how much the rings of small scales count. On the real sky the emission laws change with
 // scale, and the many small scales would set a mixing that fails on the few large ones, which hold
 // most of the foregrounds' power.

@@ -33,6 +33,8 @@ struct RingSpectra {
   std::vector<Ring> rings;
   std::vector<Source> channels;
   double max_multipole = 0;
+  // The beam that the sources are modelled through, if their spectra should be expected to show it.
+  Beam source_beam;
 
   double modes() const;
 };

@@ -20,6 +20,7 @@ constexpr double kLastingSlopeWidth = 0.5;  // over an e-fold of l
 constexpr double kForegroundBend = 0.7;
 constexpr double kCmbBend = 3;  // it has acoustic peaks
 constexpr double kNoiseBend = 1;
+constexpr double kFaintestBeam = 0.01;
 constexpr double kCorrelationWidth = 1;
 constexpr double kCorrelationDrift = 0.5;
 
@@ -245,6 +246,8 @@ SpectralModel::Mixing SpectralModel::mixing(Values values) const {
 void SpectralModel::fill_root(Values values, double multipole, Spectra& spectra) const {
   const Spline::Place fine = fine_.locate(multipole), coarse = coarse_.locate(multipole);
   const int columns = spectra.root.rows;
+  // A foreground's prior is on its own spectrum, which runs on as a power law where noise hides it.
+  const double beam = std::max(kFaintestBeam, data_.source_beam.at(multipole));
   for (int i = 0; i < columns; ++i) {
     double* row = &spectra.root(i, 0);
     for (int j = 0; j < i; ++j) {
@@ -253,7 +256,8 @@ void SpectralModel::fill_root(Values values, double multipole, Spectra& spectra)
     }
     row[i] = 1;
     const double square = std::inner_product(row, row + columns, row, 0.0);
-    const double scale = std::exp(Spline::value(&values[power_[i]], fine) / 2) / std::sqrt(square);
+    const double scale = (shape_.columns[i].is_foreground() ? beam : 1) *
+                         std::exp(Spline::value(&values[power_[i]], fine) / 2) / std::sqrt(square);
     for (int j = 0; j < i; ++j) {
       const int first = correlation_[packed_index(i, j)];
       if (first < 0) continue;

@@ -21,11 +21,17 @@ SkyModel fit_patch(Observation& observation, const Resolution& resolution, const
   const BorrowedBeams relative(observation, resolution.channels);
   RingSpectra spectra = measure_ring_spectra(observation, Rim::kSeesBeyond, context.team);
   require_enough_sky(spectra);
-  if (has_beams(observation.channels)) {
+  spectra.source_beam = resolution.sources;
+  const bool beams = has_beams(observation.channels);
+  if (beams || std::ranges::any_of(observation.channels, &Channel::has_gaps)) {
     Options simplest = options;
     simplest.freedom = Freedom::kLawsOnly;
     const SkyModel first = fit_spectra(spectra, observation.mixing, simplest, context).model;
-    spectra = completed_ring_spectra({observation, first}, context);
+    // Without beams the window only leaks some power, which is better than a bad model's filling.
+    if (beams || !(has_scatter(first) || has_coloured_noise(first))) {
+      spectra = completed_ring_spectra({observation, first}, context);
+      spectra.source_beam = resolution.sources;
+    }
   }
   if (options.start == Start::kFdCca && !observation.mixing)
     return fit_by_fd_cca(spectra, options, context);

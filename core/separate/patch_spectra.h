@@ -5,7 +5,7 @@
 
 namespace alst {
 
-// Ring spectra free of the errors that a window makes with beams, given a first model. A posterior
+// Ring spectra free of a window's errors, given a first model. A posterior
 // draw stands in for the sky in the gaps, and for that past the rim, which the beams have seen.
 RingSpectra completed_ring_spectra(const PatchTask& task, const RunContext& context);
 
