@@ -15,6 +15,9 @@ class Attempt {
   // final place, with room held for them for as long as this object lasts.
   worker::Report run(Workers& workers, Quota& quota, int share_of_cores);
 
+  // The quota that a result takes until the store has recorded it.
+  Quota::Reservation take_reservation() { return std::move(reservation_); }
+
  private:
   worker::Task prepare(const Workers& workers, int share_of_cores) const;
   void keep(const v1::Result& result, Quota& quota);

@@ -136,7 +136,7 @@ void JobPool::run(LiveJob& job, int threads) {
   metrics_.count_run(seconds_since(record.job.start_time()));
   const LiveJob::Stop stop = job.stop_requested();
   if (report.has_result()) {
-    finish(job, v1::Job::STATE_SUCCEEDED, report);
+    finish(job, v1::Job::STATE_SUCCEEDED, report, attempt.take_reservation());
   } else if (stop == LiveJob::Stop::kCancel) {
     finish(job, v1::Job::STATE_CANCELLED);
   } else if (report.has_failure() && stop == LiveJob::Stop::kNone) {
@@ -161,7 +161,8 @@ void JobPool::resume_later(LiveJob& job, bool was_killed) {
   enqueue(record, true);
 }
 
-void JobPool::finish(LiveJob& job, v1::Job::State state, const worker::Report& report) {
+void JobPool::finish(LiveJob& job, v1::Job::State state, const worker::Report& report,
+                     Quota::Reservation room) {
   JobRecord record = job.record();
   record.job.set_state(state);
   set_to_now(record.job.mutable_finish_time());
@@ -171,6 +172,7 @@ void JobPool::finish(LiveJob& job, v1::Job::State state, const worker::Report& r
   bool stored = try_to_store(record);
   discard(work);
   stored = stored || try_to_store(record);  // the job's own files may have filled the disk
+  room.reset();  // the store counts it now, and whoever hears of the end may submit at once
 
   const std::string kind = report.has_failure() ? spelling(report.failure().kind()) : "";
   metrics_.count_finish(spelling(state), kind);

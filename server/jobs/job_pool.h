@@ -44,7 +44,8 @@ class JobPool {
   void serve();
   void run(LiveJob& job, int threads);
   void resume_later(LiveJob& job, bool was_killed);
-  void finish(LiveJob& job, v1::Job::State state, const worker::Report& report = {});
+  void finish(LiveJob& job, v1::Job::State state, const worker::Report& report = {},
+              Quota::Reservation room = {});
   bool try_to_store(const JobRecord& record);
   void enqueue(const JobRecord& record, bool first);
   void forget(const std::string& id);
