@@ -56,6 +56,11 @@ void multiply(float* out, const float* a, const float* b, int width) {
   for (int x = 0; x < width; x += kFloatLanes) put(fetch(a + x) * fetch(b + x), out + x);
 }
 
+void divide(float* out, const float* a, const float* b, int width) {
+  const RowReader fetch(width);
+  for (int x = 0; x < width; x += kFloatLanes) put(fetch(a + x) / fetch(b + x), out + x);
+}
+
 void add_product(float* out, const float* a, const float* b, int width) {
   const RowReader fetch(width);
   int x = 0;
@@ -160,11 +165,16 @@ HWY_EXPORT(add);
 HWY_EXPORT(shift);
 HWY_EXPORT(weigh);
 HWY_EXPORT(mix);
+HWY_EXPORT(divide);
 HWY_EXPORT(apply_triangle);
 
 void multiply_row(float* out, const float* a, const float* b, int width) {
   if (b == nullptr) return std::fill(out, out + width, 0.F);
   HWY_DYNAMIC_DISPATCH(multiply)(out, a, b, width);
+}
+
+void divide_row(float* out, const float* a, const float* b, int width) {
+  HWY_DYNAMIC_DISPATCH(divide)(out, a, b, width);
 }
 
 void add_product_row(float* out, const float* a, const float* b, int width) {

@@ -31,6 +31,9 @@ void add_row(float* out, const float* a, const float* b, int width);
 // out = a * b, where b may be null
 void multiply_row(float* out, const float* a, const float* b, int width);
 
+// out = a / b
+void divide_row(float* out, const float* a, const float* b, int width);
+
 // out += a * b, where a may be null, leaving what lies past `width` as it was.
 void add_product_row(float* out, const float* a, const float* b, int width);
 

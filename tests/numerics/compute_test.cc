@@ -3,6 +3,7 @@
 
 #include <stdexcept>
 
+#include "core/compute/blur.h"
 #include "core/compute/cosine_transform.h"
 #include "core/compute/radial_rows.h"
 #include "core/compute/random.h"
@@ -129,6 +130,25 @@ TEST(CosineTransform, MatchesFftwAndInvertsAtEverySizeOnEveryTarget) {
       EXPECT_LT(largest_difference(plane.to_map(), expected), 4e-6);
       transform.inverse(plane);
       EXPECT_LT(largest_difference(plane.to_map(), map), 4e-6);
+    });
+  }
+}
+
+TEST(Blur, IsAGaussianInCosineModesOnEveryTarget) {
+  ThreadTeam team(2);
+  for (const auto& [width, height] : {std::pair{70, 45}, {3, 5}}) {
+    Plane map(width, height), blurred = map;
+    for (int n = 0; n < width * height; ++n) map(n % width, n / width) = random_normal({}, n);
+    Map expected = cosine_modes_by_fftw(map.to_map(), width, height);
+    for (int n = 0; n < width * height; ++n) {
+      const int row = n / width;
+      const double phase =
+          2.5 * std::numbers::pi * std::hypot(1.0 * (n % width) / width, 1.0 * row / height);
+      expected[n] *= static_cast<float>(3 * std::exp(-phase * phase / 2));
+    }
+    for_each_target([&, w = width, h = height] {
+      blur(map, 2.5, 3, blurred, team);
+      EXPECT_LT(largest_difference(cosine_modes_by_fftw(blurred.to_map(), w, h), expected), 1e-3);
     });
   }
 }

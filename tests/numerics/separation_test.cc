@@ -9,6 +9,7 @@
 #include "core/sample/als_t/prediction.h"
 #include "core/separate/separate.h"
 #include "core/simulate/simulate.h"
+#include "core/summarise/map_spectra.h"
 #include "core/summarise/scores.h"
 #include "support/error.h"
 
@@ -205,6 +206,35 @@ TEST_F(Patch, BeamsUnevenNoiseAndGapsTogetherKeepErrorBarsTrue) {
   EXPECT_TRUE(result.fit.acceptable);
   EXPECT_EQ(result.components.size(), 3);
   expect_true_error_bars(result);
+}
+
+// The beams hide all but a few of the synchrotron's modes, so its scale cannot be learnt in place.
+TEST_F(Patch, AFaintSourcesErrorBarsFollowItsBrightness) {
+  Coverage faint, bright;
+  for (std::uint64_t seed = 0; seed < 3; ++seed) {
+    simulate({.seed = seed,
+              .width = 192,
+              .height = 192,
+              .pixel_arcmin = 3.43,
+              .noise_factor = 1,
+              .beams = true});
+    const Component found = run({.max_iterations = 300}).components[1];
+    Map sorted = found.mean;
+    std::ranges::sort(sorted);
+    const Map error = error_map(sky_.truth[1], found.mean);
+    for (std::size_t n = 0; n < error.size(); ++n) {
+      if (found.mean[n] < sorted[error.size() / 4]) faint.add(error[n], found.stddev[n]);
+      if (found.mean[n] > sorted[error.size() * 3 / 4]) bright.add(error[n], found.stddev[n]);
+    }
+    const Matrix power = MapSpectra(sky_.observation.grid, band_edges(sky_.observation.grid), team_)
+                             .of({&sky_.truth[1], 1});
+    EXPECT_LT(std::abs(std::log(found.spectrum.back().mean / power.values.back())), std::log(2))
+        << "where nothing is measured, the spectrum must still fall with the sharpest beam";
+  }
+  // One scale for the whole map gives 0.85 and 0.53.
+  EXPECT_LT(faint.at_68(), 0.8);
+  EXPECT_LT(faint.at_68() - bright.at_68(), 0.22);
+  EXPECT_GT(bright.at_68(), 0.55);
 }
 
 TEST_F(Patch, ErrorBarsGrowInAWideGapAndStayTrueThere) {

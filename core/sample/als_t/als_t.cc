@@ -3,78 +3,17 @@
 #include <cmath>
 
 #include "core/compute/gaps.h"
-#include "core/compute/small_matrix.h"
 #include "core/compute/thread_team.h"
 #include "core/sample/als_t/als_t_sampler.h"
 #include "core/sample/als_t/coloured_noise.h"
-#include "core/sample/als_t/degrees_of_freedom.h"
 #include "core/sample/als_t/even_step.h"
 #include "core/sample/als_t/source_order.h"
+#include "core/sample/als_t/source_priors.h"
 #include "core/sample/als_t/uneven_problem.h"
 #include "core/sample/chains.h"
-#include "support/error.h"
 
 namespace alst {
 namespace {
-
-enum class Prior { kFitted, kGaussian };
-
-// Chains start from a Gaussian posterior, so burn-in has only the t prior to learn. A faint
-// source's local scale goes on improving slowly, so small maps, on which it is cheap, get longer.
-int default_burn_in(const Grid& grid, Prior prior) {
-  if (prior == Prior::kGaussian) return 30;
-  const double side = std::sqrt(static_cast<double>(grid.pixel_count()));
-  return static_cast<int>(std::clamp(216 * std::pow(176 / side, 0.82), 90.0, 216.0));
-}
-
-// Adaptation ends at three quarters, so this leaves a few steps for the degrees of freedom.
-constexpr double kLocalShareOfBurnIn = 0.67;
-
-// The share of a source's modes that the data, and not the prior, decide.
-double measured_share(const ModeModel& model, int source, const Grid& grid) {
-  constexpr int kSteps = 32;
-  constexpr double kDiscOfSameArea = 1.13;  // as the square of modes, over its side
-  double sum = 0, total = 0;
-  for (int step = 0; step < kSteps; ++step) {
-    const double radius = std::pow((step + 0.5) / kSteps, 2), area = std::pow(step + 0.5, 3);
-    const Matrix factor = model.factor(kDiscOfSameArea * radius * grid.multipole(grid.width, 0),
-                                       std::vector(model.sources(), 1.0));
-    Matrix covariance = factor;
-    invert_factored(factor.values.data(), factor.rows, covariance.values.data());
-    sum += area * (1 - covariance(source, source));
-    total += area;
-  }
-  return sum / total;
-}
-
-std::vector<AlsTSampler::Source> sources_of(const ModeModel& model, const Grid& grid, Prior kind,
-                                            const Options& options) {
-  if (options.degrees_of_freedom && !(*options.degrees_of_freedom >= kLeastDegreesOfFreedom)) {
-    throw InputError("--degrees-of-freedom", "als-t needs at least 1",
-                     "Raise it, or leave it out to have it estimated");
-  }
-  // Smoothing stops a local scale from following noise.
-  constexpr double kSmoothing = 1.25;
-  std::vector<AlsTSampler::Source> sources;
-  for (int i = 0; i < model.sources(); ++i) {
-    const std::string& name = model.sky().sources[i].name;
-    // The CMB is known to be the same everywhere, and close to Gaussian.
-    const bool is_cmb = name == "cmb";
-    const double share = measured_share(model, i, grid);
-    // The less that is measured, the more pixels a local scale needs and the less it may fall.
-    const EdgePrior::Settings prior{
-        .degrees_of_freedom = options.degrees_of_freedom.value_or(kMostDegreesOfFreedom),
-        .least_degrees_of_freedom = is_cmb ? 10.0 : 3.0,
-        .adapts = kind == Prior::kFitted,
-        .holds_degrees_of_freedom = options.degrees_of_freedom.has_value(),
-        .smoothing_pixels = is_cmb ? 0 : std::clamp(kSmoothing / std::cbrt(share), 1.5, 8.0),
-        .least_scale = 0.1 * (1 - share),
-        .local_iterations = static_cast<int>(options.burn_in.value_or(default_burn_in(grid, kind)) *
-                                             kLocalShareOfBurnIn)};
-    sources.push_back({name, prior});
-  }
-  return sources;
-}
 
 // Equal weights, summing to 1, on the pixels that some channel observed.
 Plane observed_weight(const Observation& observation, const Canvas& canvas) {
@@ -136,16 +75,18 @@ PatchPosterior sample_patch_as_given(const PatchTask& task, Prior prior, const O
     if (!task.zero_levels_known) presentation.level_weight = observed_weight(observation, canvas);
   }
 
-  const std::vector<AlsTSampler::Source> sources =
-      sources_of(model, canvas.grid, prior, options);
+  std::vector<AlsTSampler::Source> sources =
+      source_priors(model, canvas.grid, even ? even->estimate() : uneven->estimate(), prior,
+                    options, context.team);
   const double data_count =
       even ? static_cast<double>(observation.channels.size() * observation.grid.pixel_count())
            : count_data(observation);
   const auto make_sampler = [&](int chain) {
     const RandomStream stream{.seed = options.seed, .chain = static_cast<std::uint32_t>(chain)};
     return std::make_unique<AlsTSampler>(
-        even ? even->start_chain(stream) : uneven->start_chain(stream), sources, presentation,
-        data_count, stream, context.team);
+        even ? even->start_chain(stream) : uneven->start_chain(stream),
+        chain + 1 < options.chains ? sources : std::move(sources), presentation, data_count, stream,
+        context.team);
   };
   Separation separation = run_chains(make_sampler, default_burn_in(canvas.grid, prior),
                                      observation.grid, options, task.model.estimates(), context);

@@ -59,7 +59,7 @@ void set_pixel_variance_modes(Plane& modes,
 
 }  // namespace
 
-AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Source>& sources,
+AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, std::vector<Source> sources,
                          Presentation& presentation, double data_count, const RandomStream& stream,
                          ThreadTeam& team)
     : modes_(std::move(modes)),
@@ -72,9 +72,9 @@ AlsTSampler::AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Sour
       laplacian_across_(laplacian_eigenvalues(grid_.width)),
       laplacian_down_(laplacian_eigenvalues(grid_.height)),
       work_(make_planes(static_cast<int>(sources.size()), grid_.width, grid_.height, team)) {
-  for (const Source& source : sources) {
+  for (Source& source : sources) {
     names_.push_back(source.name);
-    priors_.emplace_back(grid_.width, grid_.height, source.prior, team);
+    priors_.emplace_back(grid_.width, grid_.height, std::move(source.prior), team);
   }
   if (!presentation.canvas.has_margin()) bands_.emplace(grid_, band_edges(grid_));
 }

@@ -29,7 +29,7 @@ class AlsTSampler : public Sampler {
     EdgePrior::Settings prior;
   };
 
-  AlsTSampler(std::unique_ptr<ModeStep> modes, const std::vector<Source>& sources,
+  AlsTSampler(std::unique_ptr<ModeStep> modes, std::vector<Source> sources,
               Presentation& presentation, double data_count, const RandomStream& stream,
               ThreadTeam& team);
 

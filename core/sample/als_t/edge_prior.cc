@@ -46,13 +46,13 @@ double geometric_mean(const Plane& plane, ThreadTeam& team) {
 
 }  // namespace
 
-EdgePrior::EdgePrior(int width, int height, const Settings& settings, ThreadTeam& team)
+EdgePrior::EdgePrior(int width, int height, Settings settings, ThreadTeam& team)
     : team_(team),
       width_(width),
       height_(height),
-      settings_(settings),
-      parameters_{settings.degrees_of_freedom} {
-  if (settings.smoothing_pixels > 0) {
+      settings_(std::move(settings)),
+      parameters_{settings_.degrees_of_freedom} {
+  if (settings_.smoothing_pixels > 0) {
     local_scale_ = Plane(width, height);
     local_scale_.fill(1);
     mean_scale_ = loads_ = local_scale_;
@@ -74,11 +74,10 @@ EdgeLaw EdgePrior::law() const {
 // follows the data only roughly, and leaves softer edges than it shows.
 double EdgePrior::relaxation() const {
   if (is_gaussian()) return 0;
-  constexpr double kWidestRange = 1500;
   const double tail =
       std::max(1.0, 20 / parameters_.degrees_of_freedom) * (local_scale_.empty() ? 2 : 30.0);
-  const double root =
-      std::sqrt(std::min(parameters_.ceiling * parameters_.greatest_scale * tail, kWidestRange));
+  const double root = std::min(std::sqrt(parameters_.ceiling * parameters_.greatest_scale * tail),
+                               4 * settings_.longest_memory);
   return (root - 1) / (root + 1);
 }
 
@@ -99,7 +98,11 @@ void EdgePrior::adapt(const Plane& shaped, int iteration) {
   if (mean_scale_.empty()) {
     fit_shape(shaped, iteration > 0 && !settings_.holds_degrees_of_freedom);
   } else {
-    fit_local_scale(shaped);
+    if (!settings_.guide.empty() && iteration < settings_.guided_iterations) {
+      local_scale_ = settings_.guide;
+    } else {
+      fit_local_scale(shaped);
+    }
     average_local_scale(iteration + 1);
     bound_local_scale();
   }
@@ -127,10 +130,17 @@ void EdgePrior::fit_shape(const Plane& shaped, bool with_degrees_of_freedom) {
 
 void EdgePrior::fit_local_scale(const Plane& shaped) {
   const EdgeLaw old = law();
-  const double loads = sum_over_rows(
-      team_, shaped.height(), [&](int y) { return edge_loads(shaped, old, y, loads_); });
+  const Plane& guide = settings_.guide;
+  const double loads = sum_over_rows(team_, height_, [&](int y) {
+    const double sum = edge_loads(shaped, old, y, loads_);
+    if (!guide.empty()) divide_row(loads_.row(y), loads_.row(y), guide.row(y), width_);
+    return sum;
+  });
   const double mean = loads / (static_cast<double>(shaped.width()) * shaped.height());
   blur(loads_, settings_.smoothing_pixels, std::pow(mean, -kPullToSpectrum), local_scale_, team_);
+  for_each_row(team_, guide.height(), [&](int y) {
+    multiply_row(local_scale_.row(y), local_scale_.row(y), guide.row(y), width_);
+  });
 }
 
 // Each step follows one random draw. Their mean, weighted to the later ones, has less noise.
@@ -141,7 +151,7 @@ void EdgePrior::average_local_scale(int iteration) {
   });
   if (iteration < settings_.local_iterations) return;
   local_scale_ = std::exchange(mean_scale_, Plane());
-  loads_ = Plane();
+  loads_ = settings_.guide = Plane();
 }
 
 void EdgePrior::bound_local_scale() {
@@ -219,7 +229,7 @@ void EdgePrior::persist(Archive& archive) {
   int sides_with_slack = sides_with_slack_;
   archive(averaging, sides_with_slack);
   make_state(sides_with_slack);
-  if (!averaging) mean_scale_ = loads_ = Plane();
+  if (!averaging) mean_scale_ = loads_ = settings_.guide = Plane();
   archive(parameters_, next_iteration_, local_scale_, mean_scale_, std::span(state_.force),
           std::span(state_.slack));
 }

@@ -22,9 +22,14 @@ class EdgePrior {
     double smoothing_pixels = 0;
     double least_scale = 0;
     int local_iterations = 0;  // how long the local scale is fitted for, before the tails are
+    // Over-relaxation keeps the size of a mode for some iterations. This is the most that it may.
+    double longest_memory = 10;
+    // A pattern that the local scale starts from, and that smoothing leaves alone. May be empty.
+    Plane guide;
+    int guided_iterations = 0;  // how long the chain has to take it up, before the scale is fitted
   };
 
-  EdgePrior(int width, int height, const Settings& settings, ThreadTeam& team);
+  EdgePrior(int width, int height, Settings settings, ThreadTeam& team);
 
   // One step of stochastic EM for the scale and, now and then, the degrees of freedom.
   void adapt(const Plane& shaped, int iteration);
@@ -78,7 +83,7 @@ class EdgePrior {
   // While it is fitted: its running mean, and what one draw says of it.
   Plane mean_scale_;
   Plane loads_;
-  EdgeState state_;   // only the planes that the last draw needed
+  EdgeState state_;  // only the planes that the last draw needed
   int sides_with_slack_ = 0;
   std::int64_t next_iteration_ = -1;  // the one whose forces may be reflections of these
 };

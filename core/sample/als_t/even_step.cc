@@ -186,6 +186,13 @@ RadialRows EvenProblem::factors(const std::vector<double>& ceilings) const {
   return factors;
 }
 
+Planes EvenProblem::estimate() const {
+  Planes sources = wiener_;
+  for_each_row(team_, grid_.height,
+               [&](int y) { apply_lower(root_.row(y), rows_of(sources, y), grid_.width); });
+  return sources;
+}
+
 std::unique_ptr<ModeStep> EvenProblem::start_chain(const RandomStream& stream) const {
   return std::make_unique<Step>(*this, stream);
 }

@@ -18,6 +18,9 @@ class EvenProblem {
   EvenProblem(const Planes& data, Grid grid, const ModeModel& model, bool keeps_zero_mode,
               ThreadTeam& team);
 
+  // The sources' modes under a Gaussian prior.
+  Planes estimate() const;
+
   std::unique_ptr<ModeStep> start_chain(const RandomStream& stream) const;
 
  private:

@@ -297,7 +297,7 @@ double edge_loads_row(const Plane& shaped, const EdgeLaw& law, int y, Plane& out
   return total(sum);
 }
 
-void divide_row(float* out, const float* row, const float* across, float down, int width) {
+void divide_by_root_row(float* out, const float* row, const float* across, float down, int width) {
   const RowReader fetch(width);
   for (int x = 0; x < width; x += kFloatLanes) {
     const Floats eigenvalue = get(across + x) + splat(down);
@@ -320,7 +320,7 @@ HWY_EXPORT(draw_edges_row);
 HWY_EXPORT(draw_gaussian_edges_row);
 HWY_EXPORT(gather_forces_row);
 HWY_EXPORT(edge_loads_row);
-HWY_EXPORT(divide_row);
+HWY_EXPORT(divide_by_root_row);
 HWY_EXPORT(draw_modes_row);
 
 double draw_edges(const Plane& shaped, const EdgeLaw& law, const RandomStream& stream, int y,
@@ -343,7 +343,7 @@ double edge_loads(const Plane& shaped, const EdgeLaw& law, int y, Plane& out) {
 
 void divide_by_root_laplacian(float* out, const float* row, const float* across, float down,
                               int width) {
-  HWY_DYNAMIC_DISPATCH(divide_row)(out, row, across, down, width);
+  HWY_DYNAMIC_DISPATCH(divide_by_root_row)(out, row, across, down, width);
 }
 
 double draw_even_modes(const EvenModes& modes, RandomStream stream, int y, RowsOut work) {

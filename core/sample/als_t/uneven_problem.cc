@@ -169,14 +169,18 @@ double UnevenProblem::descend(Preconditioner& preconditioner, const std::vector<
   return greatest_eigenvalue(diagonal, squares_below);
 }
 
+const Planes& UnevenProblem::estimate() {
+  if (first_guess_.empty())
+    first_guess_ =
+        filter_filled_maps(observation_, canvas_, model_, keeps_zero_mode_, context_.team);
+  return first_guess_;
+}
+
 Planes UnevenProblem::solve(const std::optional<RandomStream>& stream, double spread) {
   ThreadTeam& team = context_.team;
   const std::vector<double> ones(model_.sources(), 1.0);
-  if (!gaussian_preconditioner_) {
-    first_guess_ = filter_filled_maps(observation_, canvas_, model_, keeps_zero_mode_, team);
-    gaussian_preconditioner_.emplace(make_preconditioner(ones));
-  }
-  Planes sources = first_guess_, residual = planes();
+  if (!gaussian_preconditioner_) gaussian_preconditioner_.emplace(make_preconditioner(ones));
+  Planes sources = estimate(), residual = planes();
   likelihood_.gradient(sources, PixelLikelihood::Data::kInclude, residual);
   for_each_row(team, grid_.height, [&](int y) {
     const ScratchRows forces(stream ? model_.sources() : 0, grid_.width);

@@ -17,6 +17,9 @@ class UnevenProblem {
   UnevenProblem(const Observation& observation, const Canvas& canvas, const ModeModel& model,
                 bool keeps_zero_mode, const RunContext& context);
 
+  // About the mean under a Gaussian prior, away from the gaps.
+  const Planes& estimate();
+
   // The mean under a Gaussian prior, or with a stream a draw, its scatter multiplied by `spread`.
   Planes solve(const std::optional<RandomStream>& stream = std::nullopt, double spread = 1);
 
