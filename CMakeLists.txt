@@ -3,6 +3,7 @@ project(alst VERSION 0.1.0 LANGUAGES C CXX)
 
 option(ALST_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(ALST_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
+set(ALST_SANITIZE "" CACHE STRING "address (with UBSan) or thread; scripts/sanitize sets this")
 
 include(cmake/Toolchain.cmake)
 

@@ -1,5 +1,5 @@
 # It does no arithmetic, and each library that is loaded delays a small job.
-add_compile_options(-O1)
+add_compile_options(${ALST_LIGHT_OPTIMISATION})
 add_link_options(-Wl,--as-needed)
 
 # Apart, so that the fuzz targets can link these parsers.

@@ -24,6 +24,19 @@ if(ALST_WARNINGS_AS_ERRORS)
   add_compile_options(-Werror)
 endif()
 
+if(ALST_SANITIZE STREQUAL address)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+elseif(ALST_SANITIZE STREQUAL thread)
+  set(sanitizers -fsanitize=thread)
+endif()
+if(sanitizers)
+  add_compile_options(-g1 ${sanitizers})
+  add_link_options(${sanitizers})
+endif()
+# For code that does no arithmetic. Instrumented code is slow to optimise.
+set(ALST_LIGHT_OPTIMISATION $<IF:$<BOOL:${ALST_SANITIZE}>,-O0,-O1>)
+
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 

@@ -8,3 +8,7 @@ target_link_libraries(alst_core
 # Kernels keep vectors in structs, which scalable vectors forbid; SSE4 makes SSSE3 needless.
 target_compile_definitions(alst_core PUBLIC
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+if(ALST_SANITIZE)
+  list(FILTER sources INCLUDE REGEX "/core/(compute|fit/spectral|sample|summarise)")
+  set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -O1)
+endif()

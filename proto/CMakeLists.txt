@@ -15,7 +15,7 @@ function(alst_message_library target root)
     COMMAND protobuf::protoc -I${PROJECT_SOURCE_DIR}/proto -I${root}
       --cpp_out=code_size:${ALST_GENERATED} ${protos})
   add_library(${target} STATIC ${sources})
-  target_compile_options(${target} PRIVATE -O1 -w)
+  target_compile_options(${target} PRIVATE ${ALST_LIGHT_OPTIMISATION} -w)
   target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${ALST_GENERATED}>)
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
 endfunction()

@@ -6,7 +6,7 @@ alst_message_library(alst_task ${CMAKE_CURRENT_SOURCE_DIR}/worker task.proto)
 target_link_libraries(alst_task PUBLIC alst_messages)
 
 # Neither program does arithmetic of its own, and each library that is loaded delays a small job.
-add_compile_options(-O1)
+add_compile_options(${ALST_LIGHT_OPTIMISATION})
 add_link_options(-Wl,--as-needed)
 
 file(GLOB worker_sources CONFIGURE_DEPENDS worker/*.cc)

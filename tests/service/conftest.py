@@ -30,3 +30,4 @@ def server(serve):
 def pytest_configure(config):
     # Skies this small can leave a chain short of convergence, which no test here is about.
     config.addinivalue_line("filterwarnings", "ignore:job .* did not converge or fits badly")
+    config.addinivalue_line("markers", "sanitize: run by the short form of scripts/sanitize")

@@ -61,6 +61,7 @@ def perform(client, name, request):
     return client.connection.call(name, request)
 
 
+@pytest.mark.sanitize
 def test_every_call_needs_the_owners_token(serve, tokens, sky):
     server = serve(*tokens)
     ann, bob = (server.client(token=token) for token in TOKENS.values())
@@ -174,6 +175,7 @@ def test_one_users_flood_does_not_starve_another(serve, tokens, sky):
         job.id for job in (blocker, single, *flood)]
 
 
+@pytest.mark.sanitize
 def test_nothing_outside_the_input_root_is_read(serve, tmp_path):
     root = tmp_path / "root"
     inside, outside = Sky(root / "maps"), Sky(tmp_path / "root-next-door")

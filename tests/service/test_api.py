@@ -18,6 +18,7 @@ def upload(client, content, **declared):
         [api.UploadRequest(file=file)], (api.UploadRequest(chunk=chunk) for chunk in chunks)))
 
 
+@pytest.mark.sanitize
 def test_an_upload_is_checked_and_stored_once(server):
     client, content = server.client(), os.urandom(5_000_000)
     for wrong in (dict(sha256="0" * 64), dict(size_bytes=10), dict(size_bytes=6_000_000),
@@ -57,6 +58,7 @@ def test_pages_hold_each_job_once_while_jobs_come_and_go(server, sky):
         client.connection.call("ListJobs", api.ListJobsRequest(page_token="1 OR 1"))
 
 
+@pytest.mark.sanitize
 def test_a_watch_joins_late_resumes_and_carries_the_estimates(server, sky):
     client = server.client()
     job = client.submit(sky.channels, ENDLESS)
@@ -98,6 +100,7 @@ def test_a_watcher_that_never_reads_holds_nothing_up(server, sky):
     assert max(b.sequence - a.sequence for a, b in zip(late, late[1:-1])) > 1
 
 
+@pytest.mark.sanitize
 def test_cancel_stops_running_and_queued_jobs(serve, sky):
     server = serve("--jobs", 1)
     client = server.client()

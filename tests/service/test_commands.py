@@ -37,6 +37,7 @@ def test_run_needs_no_server_and_leaves_none(sky, tmp_path):
     assert not list(scratch.iterdir())
 
 
+@pytest.mark.sanitize
 def test_a_shared_server_gives_the_same_maps_step_by_step(server, sky, tmp_path):
     command("run", *sky.flags, "--seed", 5, "--threads", 3, "--out", tmp_path / "private")
     output = server.command("submit", *sky.flags, "--seed", 5, "--label", "a\x1b[2Jb").stdout
@@ -150,6 +151,7 @@ def test_a_terminal_gets_a_bar_with_live_estimates(server, sky):
     assert b"\x1b[J" in screen
 
 
+@pytest.mark.sanitize
 def test_bad_input_is_named_and_the_server_goes_on(server, sky, tmp_path):
     (tmp_path / "text.fits").write_text("hello")
     (tmp_path / "cut.fits").write_bytes(sky.files[0].read_bytes()[:3500])

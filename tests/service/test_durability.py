@@ -28,6 +28,7 @@ def checkpoints(server, job):
 
 
 @pytest.mark.parametrize("how", ["kill", "stop"])
+@pytest.mark.sanitize
 def test_a_running_job_resumes_to_the_same_maps(serve, sky, unbroken, how):
     server = serve("--jobs", 1, "--checkpoint-interval", "0.05s" if how == "kill" else "1h")
     client = server.client()

@@ -28,6 +28,7 @@ def test_what_is_over_a_limit_is_refused_at_once(serve, sky, limit, flags, words
     assert not list(server.client().jobs())
 
 
+@pytest.mark.sanitize
 def test_a_tiny_file_that_declares_a_huge_map_is_refused_in_little_memory(serve, sky, tmp_path):
     server = serve("--inspect-memory", "32M", "--max-inflated", "20M")
     header = fits.getheader(sky.files[0])

@@ -40,6 +40,7 @@ def test_what_lies_under_a_masked_array_has_no_effect(server, sky):
     assert maps_of(results[0]) == maps_of(results[1])
 
 
+@pytest.mark.sanitize
 def test_healpix_arrays_come_back_ready_for_healpy(tmp_path):
     np.random.seed(0)
     truth = np.array([healpy.synfast(scale / (np.arange(48) + 2.0) ** 2, 16)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from harness import ENDLESS, PATIENCE, alst, api, maps_of, wait_for, wait_for_iteration
 
@@ -19,6 +20,7 @@ def references(sky, variants):
         return [maps_of(client.submit(sky.channels, options).result()) for options in variants]
 
 
+@pytest.mark.sanitize
 def test_kills_at_random_moments_lose_no_job_and_change_no_result(serve, sky):
     variants = [alst.Options(seed=seed, draws=draws, max_iterations=2000)
                 for seed, draws in enumerate((100, 100, 1500))]
@@ -68,6 +70,7 @@ def footprint(server):
     return pages * os.sysconf("SC_PAGESIZE") / 2**20, len(list((process / "fd").iterdir()))
 
 
+@pytest.mark.sanitize
 def test_many_clients_get_correct_results_from_a_server_that_does_not_grow(server, sky):
     variants = [alst.Options(seed=seed) for seed in range(4)]
     expected, samples = references(sky, variants), []
