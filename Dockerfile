@@ -1,5 +1,5 @@
 # docs/deployment.md says how to run this image.
-ARG BASE=docker.io/library/debian:12-slim
+ARG BASE=debian:12-slim
 
 FROM ${BASE} AS build
 WORKDIR /source

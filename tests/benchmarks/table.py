@@ -1,5 +1,6 @@
 """Runs the benchmarks and prints their results as ratios within this one run."""
 import json
+import os
 import subprocess
 import sys
 import time
@@ -9,6 +10,9 @@ import numpy as np
 from scipy import fft
 
 TARGET_NAMES = {"AVX3": "AVX-512", "AVX3_DL": "AVX-512 DL", "EMU128": "Emulated"}
+# What alst-worker runs with, so that the core is timed as it is used.
+WORKERS_MALLOC = ":".join(f"glibc.malloc.{name}={value}" for name, value in dict(
+    hugetlb=1, mmap_threshold=32 << 20, trim_threshold=64 << 20, top_pad=16 << 20).items())
 
 
 def yardstick():
@@ -28,7 +32,8 @@ def measure(program, flags):
     printed = subprocess.run(
         [program, "--benchmark_format=json", "--benchmark_repetitions=3",
          "--benchmark_enable_random_interleaving=true", "--benchmark_min_time=0.3", *flags],
-        check=True, stdout=subprocess.PIPE).stdout
+        check=True, stdout=subprocess.PIPE,
+        env={**os.environ, "GLIBC_TUNABLES": WORKERS_MALLOC}).stdout
     runs = defaultdict(list)
     for run in json.loads(printed)["benchmarks"]:
         if run.get("error_occurred"):

@@ -23,8 +23,15 @@ def run(*words, **how):
 
 
 @pytest.fixture(scope="module")
-def prefix(tmp_path_factory):
-    """The Debian package, unpacked. CPack fills it by running the rules of cmake --install."""
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed") / "a prefix"
+    run("cmake", "--install", BUILD, "--prefix", folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    """The Debian package."""
     folder = tmp_path_factory.mktemp("package")
     run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", folder)
     package, = folder.glob("alst_*.deb")
@@ -32,6 +39,11 @@ def prefix(tmp_path_factory):
     assert "libcfitsio" in depends and "libsqlite3" in depends
     run("dpkg-deb", "--extract", package, folder / "root")
     return folder / "root/usr"
+
+
+@pytest.fixture(params=["installed", "unpacked"])
+def prefix(request):
+    return request.getfixturevalue(request.param)
 
 
 def test_the_programs_and_the_python_client(prefix, sky, tmp_path):
