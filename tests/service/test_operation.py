@@ -152,6 +152,7 @@ def test_metrics_and_logs_tell_what_happened(serve, sky):
     assert "forged" in server.events("call refused")[-1]["cause"] and not server.events("forged")
 
 
+@pytest.mark.sanitize
 def test_health_reflects_draining(serve, sky):
     server = serve("--drain-timeout", "1h")
     client = server.client(retry_seconds=0)

@@ -20,7 +20,6 @@ def references(sky, variants):
         return [maps_of(client.submit(sky.channels, options).result()) for options in variants]
 
 
-@pytest.mark.sanitize
 def test_kills_at_random_moments_lose_no_job_and_change_no_result(serve, sky):
     variants = [alst.Options(seed=seed, draws=draws, max_iterations=2000)
                 for seed, draws in enumerate((100, 100, 1500))]

@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <functional>
-#include <numeric>
 #include <utility>
 
 #include "core/compute/row_math.h"
@@ -143,14 +142,17 @@ void AlsTSampler::keep_row(int y, RowsIn draw, RowsIn centre) {
 
 StepReport AlsTSampler::step(int iteration, bool adapting) {
   stream_.iteration = iteration;
-  std::vector<std::size_t> order(priors_.size());
-  std::iota(order.begin(), order.end(), 0);
-  const auto idle =
-      std::ranges::stable_partition(order, [&](std::size_t i) { return needs_map(i, adapting); });
   std::vector<double> energies(priors_.size());
-  const auto draw_one = [&](std::size_t i) { energies[i] = draw_forces(i, adapting); };
-  for_each_map(team_, order.size() - idle.size(), [&](std::size_t i) { draw_one(order[i]); });
-  std::ranges::for_each(idle, draw_one);
+  std::vector<std::size_t> busy;
+  for (std::size_t i = 0; i < priors_.size(); ++i) {
+    if (needs_map(i, adapting)) {
+      busy.push_back(i);
+    } else {
+      energies[i] = draw_forces(i, adapting);
+    }
+  }
+  for_each_map(team_, busy.size(),
+               [&](std::size_t i) { energies[busy[i]] = draw_forces(busy[i], adapting); });
 
   StepReport report;
   StepTask task{stream_, adapting};
