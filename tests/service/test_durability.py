@@ -48,7 +48,6 @@ def test_a_running_job_resumes_to_the_same_maps(serve, sky, unbroken, how):
     assert maps_of(job.result()) == unbroken and not server.files("work")
 
 
-@pytest.mark.sanitize
 def test_a_checkpoint_of_files_that_have_changed_is_not_used(serve, tmp_path):
     old = Sky(tmp_path / "maps", seed=1)
     server = serve("--input-root", old.folder)

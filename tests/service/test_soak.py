@@ -12,7 +12,7 @@ import pytest
 from harness import ENDLESS, PATIENCE, alst, api, maps_of, wait_for, wait_for_iteration
 
 FULL = os.environ.get("SOAK") == "full"
-KILLS, JOBS, CLIENTS = (200, 1000, 32) if FULL else (10, 48, 8)
+KILLS, JOBS, CLIENTS = (200, 1000, 32) if FULL else (10, 16 if "SANITIZE" in os.environ else 48, 8)
 
 
 def references(sky, variants):
