@@ -2,20 +2,12 @@
 
 #include <cmath>
 
+#include "core/compute/mirror.h"
 #include "core/compute/row_math.h"
 #include "core/compute/rows.h"
 #include "core/compute/scratch_rows.h"
 
 namespace alst {
-namespace {
-
-int folded(int index, int length) {
-  if (index >= 0 && index < length) return index;
-  const int place = (index % (2 * length) + 2 * length) % (2 * length);
-  return std::min(place, 2 * length - 1 - place);
-}
-
-}  // namespace
 
 void blur(const Plane& map, double sigma_pixels, double gain, Plane& out, ThreadTeam& team) {
   const int width = map.width(), reach = static_cast<int>(std::ceil(4 * sigma_pixels));
@@ -31,11 +23,12 @@ void blur(const Plane& map, double sigma_pixels, double gain, Plane& out, Thread
     std::vector<const float*> rows(taps.size()), shifted(taps.size());
     std::iota(shifted.begin(), shifted.end(), line[0]);
     for (int y = band.top; y < band.bottom; ++y) {
-      for (int i = -reach; i <= reach; ++i) rows[i + reach] = map.row(folded(y + i, map.height()));
+      for (int i = -reach; i <= reach; ++i)
+        rows[i + reach] = map.row(mirrored(y + i, map.height()));
       mix_rows(middle, 0, taps.data(), rows, width);
       for (int i = 1; i <= reach; ++i) {
-        middle[-i] = middle[folded(-i, width)];
-        middle[width - 1 + i] = middle[folded(width - 1 + i, width)];
+        middle[-i] = middle[mirrored(-i, width)];
+        middle[width - 1 + i] = middle[mirrored(width - 1 + i, width)];
       }
       mix_rows(out.row(y), 0, taps.data(), shifted, width);
     }

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <limits>
 
+#include "core/compute/mirror.h"
+
 namespace alst {
 namespace {
 
@@ -20,11 +22,6 @@ Map halved(const Map& map, int width, int height) {
   }
   for (std::size_t i = 0; i < sum.size(); ++i) sum[i] = count[i] > 0 ? sum[i] / count[i] : NAN;
   return sum;
-}
-
-int mirrored(int index, int length) {
-  return std::clamp(index < 0 ? -1 - index : std::min(index, 2 * length - 1 - index), 0,
-                    length - 1);
 }
 
 struct Pixel {

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/compute/gaps.h"
+#include "core/compute/mirror.h"
 #include "core/sample/als_t/prediction.h"
 #include "core/sample/als_t/uneven_problem.h"
 
@@ -23,6 +24,9 @@ std::array<Strip, 4> strips_of(const PatchTask& task) {
   return Strip::around(task.observation.grid, strip_depth(margins.rows),
                        strip_depth(margins.columns));
 }
+
+// Further in, the spill is nothing, and a strip has that of its own false edge.
+int reach_of(const Grid& strip) { return strip.height / 2; }
 
 // Maps on a strip.
 struct Spill {
@@ -61,7 +65,8 @@ class StripProblem {
                                      smoothed(mirrored[i], task_.output_beam, bare, team_)));
     }
     for (std::vector<Map>* maps : {&spill.channels, &spill.outputs}) {
-      for (Map& map : *maps) std::fill(map.begin() + reach() * bare.grid.width, map.end(), 0.F);
+      for (Map& map : *maps)
+        std::fill(map.begin() + reach_of(bare.grid) * bare.grid.width, map.end(), 0.F);
     }
     return spill;
   }
@@ -87,9 +92,6 @@ class StripProblem {
     return std::move(change.outputs);
   }
 
-  // Further in, the spill is nothing, and the strip has that of its own false edge.
-  int reach() const { return canvas_.patch.height / 2; }
-
  private:
   const PatchTask& task_;
   ThreadTeam& team_;
@@ -103,8 +105,8 @@ class StripProblem {
 void add_spill(const std::array<Strip, 4>& strips, int side, const Map& spill, float factor,
                Map& map) {
   const Grid& grid = strips[side].grid();
-  const int skipped = side < 2 ? 0 : strips[0].grid().height / 2;
-  for (int inset = 0; inset < grid.height / 2; ++inset) {
+  const int skipped = side < 2 ? 0 : reach_of(strips[0].grid());
+  for (int inset = 0; inset < reach_of(grid); ++inset) {
     for (int along = skipped; along < grid.width - skipped; ++along)
       map[strips[side].pixel(along, inset)] += factor * spill[inset * grid.width + along];
   }
@@ -166,7 +168,7 @@ void RimSpill::take_from(std::vector<Channel>& channels) const {
 void RimSpill::add_error(int side, int source, RandomStream stream, Component& component) const {
   const Strip& strip = strips_[side];
   const std::vector<std::vector<Map>>& errors = sides_[side - side % 2].errors;
-  const int width = strip.grid().width, end = strips_[side < 2 ? 2 : 0].grid().height / 2,
+  const int width = strip.grid().width, end = reach_of(strips_[side < 2 ? 2 : 0].grid()),
             length = width - 2 * end;
   for (int inset = 0; inset < strip.grid().height; ++inset) {
     double variance = 0;
@@ -184,8 +186,7 @@ void RimSpill::add_error(int side, int source, RandomStream stream, Component& c
       const float* row = &errors[draw % errors.size()][source][inset * width + end];
       for (int along = 0; along < width; ++along) {
         // There and back again, which leaves no seam.
-        const int place = static_cast<int>((along + slide % (2 * length)) % (2 * length));
-        const float error = row[std::min(place, 2 * length - 1 - place)];
+        const float error = row[mirrored(along + static_cast<int>(slide % (2 * length)), length)];
         component.samples[index][strip.pixel(along, inset)] += sign % 2 == 0 ? error : -error;
       }
     }
